@@ -1,0 +1,1 @@
+"""The `apbm-nav` command: a module per subcommand."""

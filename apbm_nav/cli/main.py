@@ -1,0 +1,45 @@
+"""Picks the subcommand, and turns errors into exit statuses."""
+
+import argparse
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+from apbm_nav import __version__
+from apbm_nav.errors import InputError
+
+#: Each names a module here with `add_arguments(parser)` and `execute(arguments) -> int`. Only the
+#: one that is asked for is imported.
+COMMANDS = {
+    "run": "navigate a CSV folder or a bag",
+    "up": "start the live nodes without ros2 launch",
+    "play": "publish a log on the input topics",
+    "simulate": "write a simulated log with its reference",
+}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    words = list(sys.argv[1:] if argv is None else argv)
+    # The matrices are small: more threads only spin.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    parser = argparse.ArgumentParser(
+        prog="apbm-nav", description="Inertial navigation that goes on without GNSS."
+    )
+    parser.add_argument("--version", action="version", version=f"apbm-nav {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    try:
+        for name, summary in COMMANDS.items():
+            command = commands.add_parser(name, help=summary, description=summary)
+            if words[:1] == [name]:
+                module = import_module(f"apbm_nav.cli.{name}")
+                module.add_arguments(command)
+                command.set_defaults(execute=module.execute)
+        arguments = parser.parse_args(words)
+        return arguments.execute(arguments)
+    except InputError as error:
+        print(f"apbm-nav: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print("apbm-nav: interrupted", file=sys.stderr)
+        return 130

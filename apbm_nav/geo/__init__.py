@@ -1,0 +1,1 @@
+"""WGS 84, gravity, rotations and local frames."""

@@ -1,0 +1,1 @@
+"""Mechanization: from IMU samples to position, velocity and attitude."""

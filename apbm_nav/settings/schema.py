@@ -1,0 +1,84 @@
+"""What a setting is, and how a value is checked against it."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+from apbm_nav.errors import InputError
+
+Value = bool | float | str | tuple[float, ...] | None
+
+
+@dataclass(frozen=True)
+class Setting:
+    """A default of None means "not set": the meaning says what happens then."""
+
+    name: str
+    kind: Literal["flag", "number", "text", "vector"]
+    default: Value
+    meaning: str
+    unit: str = ""
+    low: float = -math.inf
+    high: float = math.inf
+    choices: tuple[str, ...] = ()
+
+    @property
+    def accepts(self) -> str:
+        """The allowed values, in words."""
+        if self.kind == "flag":
+            return "true or false"
+        if self.kind == "text":
+            return "one of " + ", ".join(self.choices) if self.choices else "text"
+        count = "a number" if self.kind == "number" else "three numbers"
+        return f"{count} from {self.low:g} to {self.high:g} {self.unit}".strip()
+
+    def check(self, value: object) -> Value:
+        """`value` in its stored form. Raises InputError if it is not allowed."""
+        if value is None and self.default is None:
+            return None
+        if self.kind == "flag" and isinstance(value, bool):
+            return value
+        if self.kind == "text" and isinstance(value, str) and value in (self.choices or [value]):
+            return value
+        if self.kind == "number" and (single := self._in_range(value)) is not None:
+            return single
+        if self.kind == "vector" and isinstance(value, list | tuple) and len(value) == 3:
+            parts = tuple(part for part in map(self._in_range, value) if part is not None)
+            if len(parts) == 3:
+                return parts
+        shown = f"a {type(value).__name__}" if _is_nested(value) else f"{value!r:.80}"
+        raise InputError(f"setting {self.name} must be {self.accepts}, not {shown}")
+
+    def _in_range(self, value: object) -> float | None:
+        # Text is allowed because YAML 1.1 reads 1e-3 as text.
+        if isinstance(value, bool) or not isinstance(value, int | float | str):
+            return None
+        try:
+            result = float(value)
+        except (ValueError, OverflowError):
+            return None
+        return result if self.low <= result <= self.high else None
+
+
+def _is_nested(value: object) -> bool:
+    return isinstance(value, dict) or (
+        isinstance(value, list) and any(isinstance(part, list | dict) for part in value)
+    )
+
+
+def flag(name: str, default: bool, meaning: str) -> Setting:
+    return Setting(name, "flag", default, meaning)
+
+
+def number(
+    name: str, default: float | None, unit: str, low: float, high: float, meaning: str
+) -> Setting:
+    return Setting(name, "number", default, meaning, unit, low, high)
+
+
+def text(name: str, default: str, meaning: str, choices: tuple[str, ...] = ()) -> Setting:
+    return Setting(name, "text", default, meaning, choices=choices)
+
+
+def vector(name: str, unit: str, limit: float, meaning: str) -> Setting:
+    return Setting(name, "vector", (0.0, 0.0, 0.0), meaning, unit, -limit, limit)

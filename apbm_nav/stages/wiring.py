@@ -1,0 +1,35 @@
+"""Which stages run for which settings. The launch files, `up` and `run` all read this.
+
+Stages connect by stream: a stage gets every table of a stream that is among its `inputs`. They are
+imported only when built, so that a launch file does not wait for numba.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from importlib import import_module
+
+from apbm_nav.settings import Settings
+from apbm_nav.stages.stage import Stage
+
+
+@dataclass(frozen=True)
+class _Node:
+    stage_class: str
+    runs: Callable[[Settings], bool] = lambda settings: True
+
+
+#: The key names the node, its executable, and the stage's module in this package.
+_NODES = {
+    "ins": _Node("InsStage"),
+    "aiding": _Node("AidingStage"),
+}
+
+NODE_NAMES = tuple(_NODES)
+
+
+def running_nodes(settings: Settings) -> list[str]:
+    return [name for name, node in _NODES.items() if node.runs(settings)]
+
+
+def build_stage(name: str, settings: Settings) -> Stage:
+    return getattr(import_module(f"apbm_nav.stages.{name}"), _NODES[name].stage_class)(settings)

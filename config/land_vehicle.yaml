@@ -1,0 +1,12 @@
+# A car or wheeled robot. Copy this file, keep the lines that you change, and pass it as
+# config:=FILE or --config FILE. docs/settings.md lists every setting.
+/**:
+  ros__parameters:
+    vehicle: land_vehicle
+    imu:
+      grade: consumer              # or industrial, tactical, navigation
+      # mounting: [0.0, 0.0, 0.0]  # roll, pitch, yaw in base_link (rad)
+    gnss:
+      lever_arm: [0.0, 0.0, 0.0]   # the antenna in base_link (m)
+    nonholonomic:
+      enabled: true                # wheels do not slide sideways; false for mecanum wheels

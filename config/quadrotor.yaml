@@ -1,0 +1,12 @@
+# A multirotor. Copy this file, keep the lines that you change, and pass it as
+# config:=FILE or --config FILE. docs/settings.md lists every setting.
+/**:
+  ros__parameters:
+    vehicle: quadrotor
+    imu:
+      grade: consumer              # or industrial, tactical, navigation
+      # mounting: [0.0, 0.0, 0.0]  # roll, pitch, yaw in base_link (rad)
+    gnss:
+      lever_arm: [0.0, 0.0, 0.0]   # the antenna in base_link (m)
+    magnetometer:
+      enabled: true                # gives the heading before take-off and in a hover

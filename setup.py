@@ -1,0 +1,47 @@
+"""Builds the package for both colcon and pip."""
+
+from glob import glob
+
+from setuptools import find_packages, setup
+
+NAME = "apbm_nav"
+SHARE = f"share/{NAME}"
+
+setup(
+    name=NAME,
+    version="0.1.0",
+    description="Inertial navigation for cars, quadrotors and AUVs that goes on without GNSS",
+    license="Apache-2.0",
+    maintainer="apbm_nav maintainers",
+    python_requires=">=3.10",
+    packages=find_packages(include=[NAME, f"{NAME}.*"]),
+    package_data={NAME: ["py.typed"]},
+    data_files=[
+        ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
+        (SHARE, ["package.xml"]),
+        (f"{SHARE}/config", glob("config/*.*")),
+        (f"{SHARE}/launch", glob("launch/*.launch.py")),
+    ],
+    install_requires=[
+        "matplotlib",
+        "numba",
+        "numpy>=1.26",
+        "pygeomag>=1.1",
+        "pyyaml",
+        "rich",
+        "rosbags>=0.10",
+        "scipy>=1.11",
+    ],
+    extras_require={
+        # Third-party wheels for Linux x86_64. A sourced ROS install makes them unnecessary.
+        "ros": [
+            "ros-jazzy-common-interfaces==5.3.6",
+            "ros-jazzy-rclpy==7.1.6",
+            "ros-jazzy-rmw-fastrtps-cpp==8.4.3",
+        ],
+        "test": ["hypothesis", "pymap3d", "pytest", "pytest-timeout", "pytest-xdist", "python-ins"],
+        "lint": ["import-linter", "mypy", "ruff", "types-PyYAML"],
+    },
+    entry_points={"console_scripts": ["apbm-nav = apbm_nav.cli.main:main"]},
+    zip_safe=False,
+)

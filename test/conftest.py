@@ -1,0 +1,16 @@
+import os
+from pathlib import Path
+
+import pytest
+
+os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of real logs."""
+    folder = os.environ.get("APBM_NAV_DATA")
+    if not folder or not Path(folder).is_dir():
+        pytest.skip("APBM_NAV_DATA does not name the folder of real logs")
+    return Path(folder)
