@@ -1,0 +1,27 @@
+"""Simulated logs of a car, a quadrotor and an AUV, with the truth behind them."""
+
+from apbm_nav.sim.scenario import (
+    SCENARIOS,
+    Dvl,
+    Gnss,
+    Height,
+    Magnetometer,
+    Scenario,
+    Vibration,
+    WheelSpeed,
+)
+from apbm_nav.sim.simulation import SimulatedLog, Simulation, simulate
+
+__all__ = [
+    "SCENARIOS",
+    "Dvl",
+    "Gnss",
+    "Height",
+    "Magnetometer",
+    "Scenario",
+    "SimulatedLog",
+    "Simulation",
+    "Vibration",
+    "WheelSpeed",
+    "simulate",
+]

@@ -1,0 +1,176 @@
+"""What to simulate. Times are seconds from the start, rates are Hz, lever arms are in base_link."""
+
+from dataclasses import dataclass
+
+from apbm_nav.errors import InputError
+from apbm_nav.geo.vectors import ZERO, Vector
+from apbm_nav.settings import SCHEMA
+from apbm_nav.settings.schema import number
+
+
+@dataclass(frozen=True)
+class Sensor:
+    """What every aiding sensor has. `std` is per sample and axis."""
+
+    rate: float
+    std: float
+    lever_arm: Vector = ZERO
+
+    def __post_init__(self) -> None:
+        kind = type(self).__name__
+        _check_range(f"{kind}.rate", self.rate, "Hz", 1e-3, 2000)
+        _check_range(f"{kind}.std", self.std, "", 0, 1e4)
+
+
+@dataclass(frozen=True)
+class Gnss(Sensor):
+    """Both `std` are horizontal: the vertical ones are twice that."""
+
+    rate: float = 5.0
+    std: float = 2.0
+    #: Of the position error. 0: the errors are independent.
+    correlation_time: float = 60.0
+    #: None: the receiver gives no velocity.
+    velocity_std: float | None = 0.15
+
+
+@dataclass(frozen=True)
+class WheelSpeed(Sensor):
+    rate: float = 10.0
+    std: float = 0.1
+    scale_error: float = 0.03
+
+
+@dataclass(frozen=True)
+class Dvl(Sensor):
+    rate: float = 2.0
+    std: float = 0.02
+    scale_error: float = 0.003
+
+
+@dataclass(frozen=True)
+class Height(Sensor):
+    """`offset` is the standard deviation of the zero, and `drift` its random walk in m/√s."""
+
+    rate: float = 10.0
+    std: float = 1.0
+    offset: float = 10.0
+    drift: float = 0.05
+
+
+@dataclass(frozen=True)
+class Magnetometer(Sensor):
+    """`bias` is the standard deviation of the vehicle's own field."""
+
+    rate: float = 10.0
+    std: float = 2e-6
+    bias: float = 5e-6
+
+
+@dataclass(frozen=True)
+class Vibration:
+    """RMS per axis, in m/s² and rad/s, of tones in a band of frequencies."""
+
+    accel: float = 0.2
+    gyro: float = 0.005
+    band: tuple[float, float] = (12.0, 40.0)
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """Vary one of `SCENARIOS` with `dataclasses.replace`. A sensor that is None is absent."""
+
+    vehicle: str
+    duration: float = 180.0
+    imu_rate: float = 100.0
+    #: An `imu.grade`. None: no sensor errs, and nothing vibrates.
+    grade: str | None = "consumer"
+    #: Where base_link starts.
+    origin: Vector = (48.0, 11.0, 500.0)
+    yaw: float = 0.6
+    #: Seconds at rest at the start. 0: the vehicle is already moving.
+    rest: float = 20.0
+    #: The car backs out before it drives off.
+    reverse_start: bool = False
+    #: Scales accelerations, turn rates and how often they come.
+    agility: float = 1.0
+    #: Draw the route from the seed. Otherwise the seed changes only the sensors' errors.
+    random_route: bool = False
+    #: The quadrotor's wind or the AUV's current, east and north, in m/s.
+    flow: tuple[float, float] = (0.0, 0.0)
+    #: The quadrotor's deceleration per air speed in the plane of its rotors, in 1/s.
+    rotor_drag: float = 0.3
+    #: The AUV has GNSS until then, and dives afterwards.
+    surface_time: float = 20.0
+    #: (start, end) of each GNSS outage. Those that end after `duration` are left out.
+    outages: tuple[tuple[float, float], ...] = ()
+    #: The outages recur after this long. None: they do not.
+    outage_period: float | None = None
+    #: Rounded so that each reference row has the stamp of an IMU sample.
+    reference_rate: float = 10.0
+    imu_lever_arm: Vector = ZERO
+    vibration: Vibration | None = None
+    gnss: Gnss | None = None
+    wheel_speed: WheelSpeed | None = None
+    dvl: Dvl | None = None
+    height: Height | None = None
+    magnetometer: Magnetometer | None = None
+
+    def __post_init__(self) -> None:
+        SCHEMA["vehicle"].check(self.vehicle)
+        if self.grade is not None:
+            SCHEMA["imu.grade"].check(self.grade)
+        _check_range("duration", self.duration, "s", 1, 360_000)
+        _check_range("imu_rate", self.imu_rate, "Hz", 1, 2000)
+        _check_range("reference_rate", self.reference_rate, "Hz", 1e-3, 2000)
+        _check_range("latitude of the origin", self.origin[0], "deg", -89, 89)
+        _check_range("rest", self.rest, "s", 0, 360_000)
+        _check_range("agility", self.agility, "", 0.1, 5)
+        if self.outage_period is not None:
+            _check_range("outage_period", self.outage_period, "s", 1, 360_000)
+        for start, end in self.outages:
+            if not 0 <= start < end:
+                raise InputError(f"an outage needs 0 <= start < end, not ({start:g}, {end:g})")
+
+
+def _check_range(name: str, value: float, unit: str, low: float, high: float) -> None:
+    if not low <= value <= high:
+        accepts = number(name, None, unit, low, high, "").accepts
+        raise InputError(f"{name} must be {accepts}, not {value:g}")
+
+
+SCENARIOS = {
+    "land_vehicle": Scenario(
+        "land_vehicle",
+        duration=240.0,
+        outages=((100.0, 130.0), (190.0, 220.0)),
+        outage_period=240.0,
+        vibration=Vibration(),
+        gnss=Gnss(),
+        wheel_speed=WheelSpeed(),
+    ),
+    "quadrotor": Scenario(
+        "quadrotor",
+        rest=15.0,
+        flow=(2.0, -1.0),
+        outages=((80.0, 95.0), (140.0, 155.0)),
+        outage_period=180.0,
+        vibration=Vibration(accel=0.5, gyro=0.01, band=(25.0, 90.0)),
+        gnss=Gnss(),
+        height=Height(),
+        magnetometer=Magnetometer(),
+    ),
+    "auv": Scenario(
+        "auv",
+        duration=240.0,
+        grade="navigation",
+        origin=(43.0, 7.5, 0.0),
+        rest=15.0,
+        flow=(0.08, -0.05),
+        vibration=Vibration(accel=0.01, gyro=2e-4, band=(8.0, 25.0)),
+        gnss=Gnss(),
+        dvl=Dvl(),
+        height=Height(rate=5.0, std=0.1, offset=0.2, drift=0.003),
+        magnetometer=Magnetometer(),
+    ),
+}
