@@ -1,0 +1,47 @@
+"""A log that has been read, whatever its format."""
+
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+
+from apbm_nav.logs.spool import Spool
+from apbm_nav.records import IMU, REFERENCE, Array, Findings, Stream
+
+
+class Log:
+    """The streams of one recording, each in stamp order."""
+
+    def __init__(
+        self,
+        path: Path,
+        tables: Mapping[Stream, Spool],
+        sources: Mapping[Stream, str],
+        findings: Findings,
+        implied_settings: Mapping[str, object] | None = None,
+    ) -> None:
+        self.path = path
+        self._tables = {stream: rows for stream, rows in tables.items() if len(rows)}
+        #: The sensors that have rows.
+        self.streams = tuple(stream for stream in self._tables if stream is not REFERENCE)
+        #: The file or topic of each.
+        self.sources = {stream: sources[stream] for stream in self.streams}
+        self.findings = findings
+        #: Mountings and lever arms from /tf_static, for those that the settings leave at zero.
+        self.implied_settings = dict(implied_settings or {})
+
+    @property
+    def span(self) -> tuple[float, float]:
+        """The first and the last IMU stamp."""
+        imu = self._tables[IMU]
+        return float(imu.rows(0, 1)[0, 0]), float(imu.rows(len(imu) - 1, len(imu))[0, 0])
+
+    def read(self, stream: Stream) -> Iterator[Array]:
+        """Chunks in stamp order, none for an absent stream. Can be called any number of times.
+
+        Stamps go back only where a bag's clock restarts, and that is always between two chunks.
+        """
+        return iter(self._tables.get(stream, ()))
+
+    def reference(self) -> Array | None:
+        """The truth as REFERENCE rows, if the log has it."""
+        rows = self._tables.get(REFERENCE)
+        return None if rows is None else rows.rows(0, len(rows))
