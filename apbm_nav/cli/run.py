@@ -1,0 +1,74 @@
+"""`apbm-nav run`: navigate a log, and write the results."""
+
+import argparse
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from apbm_nav.cli.options import add_settings_arguments, explain_compiling, settings_from
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("log", type=Path, metavar="LOG", help="a CSV folder, or a ROS 1 or 2 bag")
+    add_settings_arguments(parser)
+    parser.add_argument(
+        "-o", "--output", type=Path, required=True, metavar="DIR", help="the folder for the results"
+    )
+    parser.add_argument(
+        "--outages", type=Path, metavar="FILE", help="withhold GNSS in these spans of time"
+    )
+    parser.add_argument(
+        "--init-from-reference",
+        action="store_true",
+        help="start from the first position of the log's reference",
+    )
+    parser.add_argument("--no-report", action="store_true", help="do not make report.html")
+
+
+def execute(arguments: argparse.Namespace) -> int:
+    settings = settings_from(arguments)
+    # Imported late, so that --help and a mistyped setting do not wait for numba.
+    from apbm_nav.results import write_results
+    from apbm_nav.results.folder import REPORT, SUMMARY, TRAJECTORY
+    from apbm_nav.results.headline import headline
+
+    render = None
+    if not arguments.no_report:
+        from apbm_nav.report import render
+
+    explain_compiling()
+    with _progress_bar() as on_progress:
+        summary = write_results(
+            arguments.log,
+            settings,
+            arguments.output,
+            outages=arguments.outages,
+            init_from_reference=arguments.init_from_reference,
+            render_report=render,
+            on_progress=on_progress,
+        ).summary
+
+    for figure in headline(summary):
+        print(f"{figure.label:<14}{figure.value:>10}   {figure.note}")
+    for warning in summary["warnings"]:
+        print(f"Warning: {warning}")
+    for name in (TRAJECTORY, SUMMARY, *([REPORT] if render else [])):
+        print(f"Wrote {arguments.output / name}")
+    return 0
+
+
+@contextmanager
+def _progress_bar() -> Iterator[Callable[[float], None] | None]:
+    """Gives a function that takes the share done, or None if no terminal would show it."""
+    if not sys.stderr.isatty():
+        yield None
+        return
+    from rich.console import Console
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=True, refresh_per_second=5) as bar:
+        task = bar.add_task("Navigating", total=1.0)
+        yield lambda share: bar.update(
+            task, completed=share, description="Navigating" if share < 1 else "Writing"
+        )

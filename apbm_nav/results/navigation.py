@@ -1,0 +1,153 @@
+"""One log through the offline driver."""
+
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from apbm_nav.errors import InputError
+from apbm_nav.logs import Log, open_log, read_outages, withhold
+from apbm_nav.offline import Driver
+from apbm_nav.records import (
+    ESTIMATE,
+    GNSS_POSITION,
+    INCREMENT,
+    INITIAL_POSE,
+    REFERENCE,
+    Array,
+    Findings,
+    Message,
+    Stream,
+)
+from apbm_nav.results.comparison import Comparison, with_position
+from apbm_nav.results.history import History
+from apbm_nav.results.scores import score
+from apbm_nav.results.summary import summarize
+from apbm_nav.results.trajectory import COLUMNS
+from apbm_nav.settings import Settings
+
+#: The driver's blocks are short. This many rows make the cost of a numpy call negligible.
+_BATCH = 2048
+
+
+@dataclass(frozen=True)
+class Result:
+    """What is left of a run once its trajectory has gone by."""
+
+    #: The contents of summary.json.
+    summary: dict[str, Any]
+    #: A row per outage, opening with its start and end.
+    outages: Array
+    #: The REFERENCE rows that have a position, and an ERROR row for each; or None.
+    reference: Array | None
+    errors: Array | None
+    #: Empty unless it was asked for.
+    history: History
+
+
+def navigate(
+    path: Path,
+    settings: Settings,
+    *,
+    outages: Path | None = None,
+    init_from_reference: bool = False,
+    keep_history: bool = False,
+    on_trajectory: Callable[[Array], object] | None = None,
+    on_progress: Callable[[float], object] | None = None,
+) -> Result:
+    """Navigate the log at `path`, and score the run if the log has a reference. Writes nothing.
+
+    `on_trajectory` gets the rows of trajectory.csv, a table at a time, and `on_progress` the share
+    of the log that is done.
+    """
+    windows = np.empty((0, 3)) if outages is None else read_outages(outages)
+    log = open_log(Path(path), settings)
+    settings = settings.overridden(log.implied_settings)
+    reference = with_position(log.reference())
+    comparison = None if reference is None else Comparison(reference)
+    history = History()
+
+    sources = {stream: withhold(stream, log.read(stream), windows) for stream in log.streams}
+    if init_from_reference:
+        sources[INITIAL_POSE] = iter([_initial_pose(path, reference)])
+    if keep_history and GNSS_POSITION in sources:
+        sources[GNSS_POSITION] = _recorded(GNSS_POSITION, sources[GNSS_POSITION], history)
+    driver = Driver(settings)
+    messages = driver.run(sources)
+    if on_progress is not None:
+        messages = _with_progress(messages, log, settings, on_progress)
+
+    written = 0
+    for stream, rows in _gathered(m for m in messages if keep_history or m[0] is ESTIMATE):
+        if keep_history:
+            history.add(stream, rows)
+        if stream is ESTIMATE:
+            written += len(rows)
+            if comparison is not None:
+                comparison.add(rows)
+            if on_trajectory is not None:
+                on_trajectory(rows[:, : len(COLUMNS)])
+
+    statuses = [status for stage in driver.stages.values() for status in stage.statuses()]
+    findings = [log.findings, *(stage.findings for stage in driver.stages.values())]
+    if not written:
+        cause = next(status.message for status in statuses if status.name == "filter")
+        hints = "".join(f" {text}" for found in findings for text in found.warnings.values())
+        raise InputError(f"{path}: the navigator never started: {cause.rstrip('.')}.{hints}")
+    errors = None if comparison is None else comparison.errors
+    findings.append(unscored := Findings())
+    scores = None if errors is None else score(errors, windows, unscored)
+    about = {
+        "path": str(path),
+        "start": log.span[0],
+        "end": log.span[1],
+        "sources": {stream.name: source for stream, source in log.sources.items()},
+        "outages": None if outages is None else str(outages),
+        "init_from_reference": init_from_reference,
+        "trajectory_rows": written,
+    }
+    summary = summarize(about, settings, statuses, findings, scores)
+    return Result(summary, windows, reference, errors, history)
+
+
+def _initial_pose(path: Path, reference: Array | None) -> Array:
+    """The reference's first row: all of the reference that a stage ever sees."""
+    if reference is None:
+        raise InputError(f"{path}: --init-from-reference needs a reference with lat and lon")
+    shared = set(REFERENCE.columns) & set(INITIAL_POSE.columns)
+    return INITIAL_POSE.table(**{name: reference[0, REFERENCE.index(name)] for name in shared})
+
+
+def _recorded(stream: Stream, tables: Iterable[Array], history: History) -> Iterator[Array]:
+    for rows in tables:
+        history.add(stream, rows)
+        yield rows
+
+
+def _with_progress(
+    messages: Iterable[Message], log: Log, settings: Settings, tell: Callable[[float], object]
+) -> Iterator[Message]:
+    first, last = np.add(log.span, settings.number("time_offset.imu")).tolist()
+    for stream, rows in messages:
+        if stream is INCREMENT and len(rows) and last > first:
+            tell(min(max((rows[-1, 0] - first) / (last - first), 0.0), 1.0))
+        yield stream, rows
+    tell(1.0)
+
+
+def _gathered(messages: Iterable[Message]) -> Iterator[Message]:
+    """The same rows in fewer tables. Only the order within each stream is kept."""
+    waiting: dict[Stream, list[Array]] = defaultdict(list)
+    counts: Counter[Stream] = Counter()
+    for stream, rows in messages:
+        if len(rows):
+            waiting[stream].append(rows)
+            counts[stream] += len(rows)
+            if counts[stream] >= _BATCH:
+                del counts[stream]
+                yield stream, np.concatenate(waiting.pop(stream))
+    for stream, tables in waiting.items():
+        yield stream, np.concatenate(tables)
