@@ -105,7 +105,7 @@ class Sensors:
             return 0.0
         low, high = vibration.band
         # Each tone has a slot of the band to itself: two at one frequency would cone or scull.
-        slots = np.arange(6 * _TONES_PER_AXIS).reshape(-1, 3, 2).swapaxes(1, 2).reshape(-1, 6, 1)
+        slots = np.arange(6 * _TONES_PER_AXIS).reshape(-1, 6, 1)
         share = (slots + 0.25 + self._tones[0] / 2) / slots.size
         pulsation = 2 * math.pi * (low + (high - low) * share)
         edges = np.append(t[0] - interval, t)

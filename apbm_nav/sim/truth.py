@@ -27,7 +27,8 @@ class Truth:
         self._nodes[0] = place = moved(as_vector(origin), ZERO)
         for first in range(1, len(self._nodes), _NODES_PER_BLOCK):
             index = np.arange(first, min(first + _NODES_PER_BLOCK, len(self._nodes)))
-            steps = self._travelled((index - 1) * _NODE_SPACING, index * _NODE_SPACING)
+            ends = index.astype(np.float64) * _NODE_SPACING
+            steps = self._travelled(ends - _NODE_SPACING, ends)
             self._nodes[index] = [place := moved(place, step) for step in _vectors(steps)]
 
     def place(self, t: Array, lever_arm: Vector = ZERO, error_enu: Array | float = 0.0) -> Array:
@@ -60,7 +61,7 @@ class Truth:
         return simpson.reshape(6, len(t), panels).mean(axis=2)
 
     def _inertial(self, grid: Array, spacing: float, lever_arm: Vector) -> Array:
-        """ω = ω_body + Cᵀ(Ω + ρ) and f = Cᵀ(dv/dt + (2Ω + ρ) × v − g), with ρ the transport rate."""
+        """ω = ω_body + Cᵀ(Ω + ρ) and f = Cᵀ(dv/dt + (2Ω + ρ) × v − g); ρ is the transport rate."""
         motion = self.route(grid)
         attitude, velocity = motion.attitude, motion.velocity_enu
         earth, transport, weight = self._surroundings(grid)
@@ -78,7 +79,7 @@ class Truth:
         """Earth rate, transport rate and gravity: slow or small enough to be interpolated."""
         first = max(0, math.floor(grid[0] / _NODE_SPACING))
         places = _vectors(self._nodes[first : math.ceil(grid[-1] / _NODE_SPACING) + 1].T)
-        times = (first + np.arange(len(places))) * _NODE_SPACING
+        times = (first + np.arange(len(places), dtype=np.float64)) * _NODE_SPACING
         velocities = _vectors(self.route(times).velocity_enu)
         coarse = [
             (*earth_rate(place), *transport_rate(place, velocity), gravity(place))

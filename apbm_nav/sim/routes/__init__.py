@@ -1,7 +1,17 @@
 """A file per vehicle. Each plans its manoeuvres in order, so a longer run extends a shorter one."""
 
+from collections.abc import Callable
+
+from numpy.random import Generator
+
+from apbm_nav.sim.motion import Route
 from apbm_nav.sim.routes.auv import Survey
 from apbm_nav.sim.routes.car import Drive
 from apbm_nav.sim.routes.quadrotor import Flight
+from apbm_nav.sim.scenario import Scenario
 
-ROUTES = {"land_vehicle": Drive, "quadrotor": Flight, "auv": Survey}
+ROUTES: dict[str, Callable[[Scenario, Generator], Route]] = {
+    "land_vehicle": Drive,
+    "quadrotor": Flight,
+    "auv": Survey,
+}

@@ -1,0 +1,78 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.spatial.transform import Rotation
+
+from apbm_nav.records import GNSS_POSITION, IMU, REFERENCE
+from apbm_nav.sim import SCENARIOS, simulate
+
+
+def perfect(vehicle, seed=0, **changes):
+    return simulate(replace(SCENARIOS[vehicle], grade=None, **changes), seed)
+
+
+def in_body(log, flow=(0, 0, 0)):
+    attitude = Rotation.from_euler("xyz", log.reference[:, REFERENCE.span("roll", "yaw")])
+    return attitude.inv().apply(log.reference[:, REFERENCE.span("ve", "vu")] - flow)
+
+
+@pytest.mark.parametrize("vehicle", SCENARIOS)
+@pytest.mark.parametrize("rest", [0, 12])
+def test_a_run_starts_where_and_as_it_is_told(vehicle, rest):
+    log = perfect(vehicle, rest=rest, duration=20, yaw=-2.0, origin=(-33.0, 151.0, 40.0))
+    assert log.reference[0, :4] == pytest.approx([log.tables[IMU][0, 0], -33, 151, 40], abs=1e-9)
+    assert log.reference[0, REFERENCE.index("yaw")] == pytest.approx(-2.0)
+    moving = in_body(log).any(axis=1)
+    assert np.argmax(moving) == (10 * rest + 1 if rest else 0)
+
+
+@pytest.mark.core
+def test_the_car_never_slips_and_stops_on_the_way():
+    forward, *slip = in_body(perfect("land_vehicle")).T
+    assert np.abs(slip).max() < 1e-12
+    assert forward.min() > -1e-12
+    assert np.count_nonzero(np.diff((forward == 0).astype(int)) == -1) >= 3
+
+
+def test_the_car_can_back_out_first():
+    forward = in_body(perfect("land_vehicle", reverse_start=True, duration=60))[:, 0]
+    assert forward[np.abs(forward) > 1][0] < 0
+    assert forward.max() > 5
+
+
+def test_the_quadrotor_feels_only_drag_in_the_plane_of_its_rotors():
+    log = perfect("quadrotor", flow=(0, 0), rotor_drag=0.4, imu_rate=500, duration=60)
+    force = log.tables[IMU][::50, IMU.span("ax", "ay")]
+    assert np.abs(force).max() > 1
+    np.testing.assert_allclose(force, -0.4 * in_body(log)[:, :2], atol=0.01)
+
+
+def test_the_quadrotor_leans_into_the_wind():
+    log = perfect("quadrotor", flow=(5, 0), yaw=0.0, rest=0, duration=2)
+    assert log.tables[IMU][0, IMU.index("ax")] == pytest.approx(0, abs=0.05)  # It flies with it.
+    log = perfect("quadrotor", flow=(-5, 0), yaw=0.0, rest=0, duration=2)
+    assert log.reference[0, REFERENCE.index("pitch")] == pytest.approx(np.arctan(3 / 9.81), 1e-2)
+
+
+def test_the_auv_has_gnss_only_at_the_surface_and_slips_outward_in_turns():
+    log = perfect("auv", flow=(0, 0))
+    assert log.tables[GNSS_POSITION][:, 3] == pytest.approx(0, abs=1e-9)
+    assert log.reference[-1, REFERENCE.index("alt")] < -5
+    yaw_rate = log.tables[IMU][::10, IMU.index("gz")]
+    assert np.corrcoef(yaw_rate, log.reference[:, REFERENCE.index("sideslip")])[0, 1] < -0.95
+
+
+@pytest.mark.parametrize("vehicle", SCENARIOS)
+def test_agility_makes_the_motion_more_violent(vehicle):
+    calm, wild = (perfect(vehicle, agility=a, duration=150).tables[IMU] for a in (0.5, 3))
+    assert wild[:, 1:4].std() > 2 * calm[:, 1:4].std()
+
+
+@pytest.mark.parametrize("vehicle", SCENARIOS)
+def test_the_seed_changes_the_route_only_when_asked(vehicle):
+    def end(seed, drawn):
+        return perfect(vehicle, seed, random_route=drawn, duration=40).reference[-1].tolist()
+
+    assert end(1, False) == end(2, False)
+    assert end(1, True) != end(2, True)
