@@ -3,17 +3,32 @@
 from pathlib import Path
 
 from apbm_nav.errors import InputError
+from apbm_nav.logs.bags.files import bag_files
 from apbm_nav.logs.folder import read_folder
 from apbm_nav.logs.log import Log
+from apbm_nav.records import Findings
 from apbm_nav.settings import Settings
 
 
 def open_log(path: Path | str, settings: Settings) -> Log:
     """Read a CSV folder or a bag, once and to its end: every InputError is raised here."""
-    path = Path(path)
+    path, findings = Path(path), Findings()
     try:
-        if not path.exists():
+        if path.is_dir():
+            has_imu = any(file.name.lower() == "imu.csv" for file in path.iterdir())
+            files = [] if has_imu else bag_files(path, findings)
+            if not files:
+                return read_folder(path)
+        elif not path.exists():
             raise InputError(f"{path} does not exist")
-        return read_folder(path)
+        elif path.suffix.lower() in (".csv", ".yaml"):
+            raise InputError(f"{path} is one file of a log; name its folder, {path.parent}")
+        elif not path.is_file():
+            raise InputError(f"{path} is not a regular file or a folder")
+        else:
+            files = [path]
+        from apbm_nav.logs.bags.reading import read_bag  # Brings in rosbags.
+
+        return read_bag(path, files, settings, findings)
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror or error}") from error

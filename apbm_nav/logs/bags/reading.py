@@ -1,0 +1,177 @@
+"""A bag as a Log, in one pass over its files."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from apbm_nav.errors import InputError
+from apbm_nav.logs.bags.files import bag_messages
+from apbm_nav.logs.bags.serialization import deserializer
+from apbm_nav.logs.bags.storage import Channel
+from apbm_nav.logs.bags.topics import Topic, absolute, choose_topics
+from apbm_nav.logs.log import Log
+from apbm_nav.logs.messages import MESSAGE_TYPES, decode, frame_name, mounting_from_transforms
+from apbm_nav.logs.ordering import in_stamp_order
+from apbm_nav.logs.spool import Spool
+from apbm_nav.records import DVL, GNSS_POSITION, IMU, MAGNETOMETER, SENSORS, Findings, Stream
+from apbm_nav.settings import SCHEMA, Settings
+
+_TRANSFORMS = "tf2_msgs/msg/TFMessage"
+#: The group of settings that places each sensor on the vehicle.
+_PLACED_BY = {IMU: "imu", GNSS_POSITION: "gnss", DVL: "dvl", MAGNETOMETER: "magnetometer"}
+_BATCH_ROWS = 2048
+
+
+def read_bag(path: Path, files: list[Path], settings: Settings, findings: Findings) -> Log:
+    contents = _Contents(settings)
+    for channel, data in bag_messages(files, contents.wants, findings):
+        contents.sinks[channel].add(channel, data)
+    try:
+        sources = choose_topics(contents.topics(), settings, findings)
+    except InputError as error:
+        raise InputError(" ".join([f"{path}: {error}.", *findings.warnings.values()])) from None
+    tables = {
+        stream: contents.sensors[name].finish(stream, name, findings)
+        for stream, name in sources.items()
+    }
+    if not len(tables[IMU]):
+        raise InputError(" ".join([f"{path} has no usable IMU data.", *findings.warnings.values()]))
+    frames = {stream: contents.sensors[name].frame or "" for stream, name in sources.items()}
+    implied = _implied_settings(contents.transforms, frames, settings, findings)
+    return Log(path, tables, sources, findings, implied)
+
+
+class _Sink:
+    """Takes the messages of one topic."""
+
+    def __init__(self) -> None:
+        self.unreadable = 0
+        self.cause = ""
+        self._deserializers: dict[Channel, Any] = {}
+
+    def add(self, channel: Channel, data: bytes) -> None:
+        if channel not in self._deserializers:
+            self._deserializers[channel] = deserializer(channel)
+        try:
+            self.take(self._deserializers[channel](data))
+        except InputError:
+            raise
+        except Exception as error:  # Wrong bytes fail in many ways inside generated code.
+            self.unreadable += 1
+            self.cause = self.cause or f"{type(error).__name__}: {error}"[:200]
+
+    def take(self, message: Any) -> None:
+        raise NotImplementedError
+
+
+class _Transforms(_Sink):
+    def __init__(self) -> None:
+        super().__init__()
+        self.by_child: dict[str, Any] = {}
+
+    def take(self, message: Any) -> None:
+        self.by_child |= {link.child_frame_id: link for link in message.transforms}
+
+
+class _Sensor(_Sink):
+    """A topic's rows, for each stream that it may turn out to be."""
+
+    def __init__(self, type_name: str, streams: list[Stream]) -> None:
+        super().__init__()
+        self.type_name = type_name
+        self.frame: str | None = None
+        self._foreign, self._foreign_frame = 0, ""
+        self._spools = {stream: Spool(stream.width) for stream in streams}
+        self._batches: dict[Stream, list[list[float]]] = {stream: [] for stream in streams}
+
+    def take(self, message: Any) -> None:
+        frame = frame_name(message.header.frame_id)
+        if self.frame is None:
+            self.frame = frame
+        if frame != self.frame:
+            self._foreign, self._foreign_frame = self._foreign + 1, frame
+            return
+        for stream, batch in self._batches.items():
+            batch.append(decode(stream, self.type_name, message))
+            if len(batch) == _BATCH_ROWS:
+                self._flush(stream)
+
+    def finish(self, stream: Stream, name: str, findings: Findings) -> Spool:
+        self._flush(stream)
+        findings.drop(stream, self.unreadable, f"cannot be decoded ({name}: {self.cause})")
+        findings.drop(
+            stream,
+            self._foreign,
+            f"come from a second publisher on {name}, in frame {self._foreign_frame!r:.80} and not "
+            f"{self.frame!r:.80}; give each sensor its own topic",
+        )
+        return in_stamp_order(self._spools[stream], stream, name, findings, may_restart=True)
+
+    def _flush(self, stream: Stream) -> None:
+        self._spools[stream].append(np.array(self._batches[stream]).reshape(-1, stream.width))
+        self._batches[stream].clear()
+
+
+class _Contents:
+    """Every topic that could be chosen. A cut-off bag has no index, so the choice comes last."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._named = {stream: settings.text(f"topics.{stream.name}") for stream in SENSORS}
+        self._unread: dict[str, Topic] = {}
+        self.sensors: dict[str, _Sensor] = {}
+        self.transforms = _Transforms()
+        self.sinks: dict[Channel, _Sink] = {}
+
+    def wants(self, channel: Channel) -> bool:
+        name = absolute(channel.topic)
+        streams = [
+            stream
+            for stream, named in self._named.items()
+            if channel.type_name in MESSAGE_TYPES[stream] and (not named or absolute(named) == name)
+        ]
+        if channel.type_name == _TRANSFORMS and name.endswith("/tf_static"):
+            self.sinks[channel] = self.transforms
+        elif streams:
+            sensor = self.sensors.setdefault(name, _Sensor(channel.type_name, streams))
+            if sensor.type_name == channel.type_name:
+                self.sinks[channel] = sensor
+        else:
+            self._unread[name] = Topic(channel.type_name)
+        return channel in self.sinks
+
+    def topics(self) -> dict[str, Topic]:
+        return {name: topic for name, topic in self._unread.items() if name not in self.sensors} | {
+            name: Topic(sensor.type_name, sensor.frame or "")
+            for name, sensor in self.sensors.items()
+            if sensor.frame is not None or sensor.unreadable
+        }
+
+
+def _implied_settings(
+    transforms: _Transforms, frames: Mapping[Stream, str], settings: Settings, findings: Findings
+) -> dict[str, object]:
+    if transforms.unreadable:
+        findings.warn("tf_static", f"Part of /tf_static cannot be decoded ({transforms.cause}).")
+    base = settings.text("frames.base_link")
+    implied: dict[str, object] = {}
+    for stream, group in _PLACED_BY.items():
+        names = {part: f"{group}.{what}" for part, what in enumerate(("mounting", "lever_arm"))}
+        unset = {
+            part: name
+            for part, name in names.items()
+            if name in SCHEMA and not settings.vector(name).any()
+        }
+        if not (transforms.by_child and unset and frames.get(stream)):
+            continue
+        pose = mounting_from_transforms(transforms.by_child.values(), base, frames[stream])
+        if pose is None or np.abs(pose[1]).max() > SCHEMA["imu.lever_arm"].high:
+            findings.warn(
+                f"{stream.name} frame",
+                f"/tf_static does not place {frames[stream]!r} on {base!r}. "
+                f"Set frames.base_link, or {' and '.join(unset.values())}.",
+            )
+        else:
+            implied |= {name: pose[part] for part, name in unset.items() if any(pose[part])}
+    return implied
