@@ -85,13 +85,13 @@ INCREMENT = Stream(
     f"start {_xyz('rotation', 'mean_rotation', 'velocity', 'position', 'rate', 'force')} "
     "gyro_vibration accel_vibration gyro_wander accel_wander gap samples",
 )
-#: The filter's absolute state at the IMU. `cov` covers the position, velocity and attitude errors
-#: of `inertial.state`. `origin` is the geodetic origin of the map frame.
+#: The filter's absolute state at the IMU, as `inertial.state` defines it. `cov` covers the errors of
+#: position, velocity and attitude. `origin` is the geodetic origin of the map frame.
 STATE = Stream(
     "state",
     "apbm_nav/state",
-    "lat lon alt ve vn vu qx qy qz qw "
-    f"{_xyz('gyro_bias', 'accel_bias', 'gyro_scale', 'accel_scale')} "
+    "lat lon alt ve vn vu "
+    f"{_xyz('attitude', 'gyro_bias', 'accel_bias', 'gyro_scale', 'accel_scale')} "
     f"{_xyz('std_gyro_bias', 'std_accel_bias')} {_matrix('cov', 9)} "
     "origin_lat origin_lon origin_alt heading_known still",
 )

@@ -64,9 +64,10 @@ _IMU = [
     _graded("gyro_scale_error", "", 0.2, "Standard deviation of the gyro scale."),
     _graded("accel_scale_error", "", 0.2, "Standard deviation of the accelerometer scale."),
     number(
-        "imu.vibration_share", 0.1, "", 0, 10,
-        "The share of the measured vibration that counts as further noise.",
+        "imu.gyro_vibration_share", 0.03, "", 0, 10,
+        "The share of the gyro's measured vibration that counts as further noise.",
     ),
+    number("imu.accel_vibration_share", 0.1, "", 0, 10, "The same for the accelerometer."),
 ]  # fmt: skip
 
 _AIDS = [

@@ -1,0 +1,56 @@
+"""Wheels roll: the unsteered axle moves neither sideways nor up through the vehicle.
+
+Nobody knows the direction of travel in the IMU's axes to a tenth of a degree, and few say where
+the axle is. Both are estimated: two slopes, and the axle's distance ahead of its lever arm.
+"""
+
+import numpy as np
+
+from apbm_nav.fusion.aids.aid import Aid, Observation
+from apbm_nav.fusion.belief import Belief
+from apbm_nav.fusion.geometry import body_velocity, lever_arm
+from apbm_nav.fusion.layout import Layout
+from apbm_nav.geo.vectors import vector_at
+from apbm_nav.inertial.increments import RATE
+from apbm_nav.inertial.state import true_rate
+from apbm_nav.records import Array
+from apbm_nav.settings import Settings
+
+_AXLE_STD = 1.0
+#: Load and fuel change how the body sits on its springs.
+_SLOPE_WALK = 3e-5
+#: Until the speed is known this well (m/s), the constraint would fix a direction without a length.
+_MAX_SPEED_STD = 2.0
+
+
+class Nonholonomic(Aid):
+    name = "nonholonomic"
+    axes = ("left", "up")
+    unit = "m/s"
+    min_interval = 0.19
+
+    def __init__(self, settings: Settings, layout: Layout) -> None:
+        super().__init__(settings, layout)
+        self._lever = lever_arm(settings, "nonholonomic")
+        self._std = settings.number("nonholonomic.std")
+        slope_std = settings.number("nonholonomic.mounting_error")
+        self._slopes = layout.add("travel_slopes", [slope_std] * 2, walk=_SLOPE_WALK)
+        self._axle = layout.add("axle_distance", _AXLE_STD).start
+
+    def observe(self, belief: Belief, row: Array) -> Observation | None:
+        if belief.still:
+            return None
+        state = belief.state
+        x, y, z = self._lever
+        velocity, jacobian = body_velocity(state, belief.motion, (x + state.item(self._axle), y, z))
+        if jacobian[0] @ belief.covariance @ jacobian[0] > _MAX_SPEED_STD**2:
+            return None
+        left_slope, up_slope = state[self._slopes].tolist()
+        across = np.array([[-left_slope, 1.0, 0.0], [-up_slope, 0.0, 1.0]])
+        _, pitch_rate, yaw_rate = true_rate(state, vector_at(belief.motion, RATE))
+        jacobian = across @ jacobian
+        jacobian[0, self._slopes.start] = jacobian[1, self._slopes.start + 1] = -velocity[0]
+        jacobian[0, self._axle], jacobian[1, self._axle] = yaw_rate, -pitch_rate
+        # Slip lasts, so trying more often must not add information.
+        interval = min(belief.t - belief.status[self.name].last_tried, 1.0)
+        return Observation(-(across @ velocity), jacobian, np.full(2, self._std**2 / interval))

@@ -1,0 +1,69 @@
+"""Everything that one filter knows at one time."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+import numpy.typing as npt
+
+from apbm_nav.inertial.increments import END
+from apbm_nav.records import Array
+
+
+class AidStatus(NamedTuple):
+    """The one status record, the same for every aid."""
+
+    used: int = 0
+    rejected: int = 0
+    #: Came faster than the aid's highest rate, or before the filter had started.
+    skipped: int = 0
+    resets: int = 0
+    last_tried: float = -math.inf
+    last_used: float = -math.inf
+    #: For how long it has been rejected without a break, in seconds.
+    locked_out: float = 0.0
+    #: Running mean of the normalised innovation squared, per component. 1 is as expected.
+    mean_nis: float = 1.0
+
+
+@dataclass(slots=True)
+class Belief:
+    """Arrays and the values in `memory` are replaced, never changed, so a copy can share them.
+
+    Aids keep here all that they remember. That is what lets the filter rewind.
+    """
+
+    state: Array
+    covariance: Array
+    #: The increment that led here.
+    motion: Array
+    status: dict[str, AidStatus]
+    memory: dict[str, Any] = field(default_factory=dict)
+    still: bool = False
+    #: Until when a velocity sensor's word that the vehicle moves holds.
+    moving_until: float = -math.inf
+    log_likelihood: float = 0.0
+
+    @property
+    def t(self) -> float:
+        return self.motion.item(END)
+
+    def copy(self) -> "Belief":
+        return Belief(
+            self.state,
+            self.covariance,
+            self.motion,
+            self.status.copy(),
+            self.memory.copy(),
+            self.still,
+            self.moving_until,
+            self.log_likelihood,
+        )
+
+    def widen(self, first: int, std: npt.ArrayLike) -> None:
+        """Add independent uncertainty to the states from `first` on."""
+        variance = np.atleast_1d(np.square(std))
+        indices = np.arange(first, first + len(variance))
+        self.covariance = self.covariance.copy()
+        self.covariance[indices, indices] += variance

@@ -1,0 +1,93 @@
+"""Position and velocity of a point on the vehicle, with their Jacobians. The aids build on these.
+
+`lever` runs from the IMU to the point, in body axes. `motion` is the increment that led to `state`.
+"""
+
+import numpy as np
+
+from apbm_nav.compiled import compiled
+from apbm_nav.geo.earth import gravity, step_between
+from apbm_nav.geo.rotation import inverse, rotate
+from apbm_nav.geo.vectors import (
+    AXES,
+    Vector,
+    add,
+    as_vector,
+    cross,
+    put_column,
+    scaled,
+    subtract,
+    vector_at,
+)
+from apbm_nav.inertial.increments import FORCE, RATE
+from apbm_nav.inertial.state import (
+    ATTITUDE,
+    GYRO_BIAS,
+    GYRO_SCALE,
+    POSITION,
+    VELOCITY,
+    attitude_of,
+    true_force,
+    true_rate,
+)
+from apbm_nav.records import Array
+from apbm_nav.settings import Settings
+
+
+def lever_arm(settings: Settings, sensor: str) -> Vector:
+    return as_vector(settings.vector(f"{sensor}.lever_arm") - settings.vector("imu.lever_arm"))
+
+
+@compiled
+def step_to(state: Array, lever: Vector, place: Vector) -> tuple[Array, Array]:
+    """The ENU step from the point to `place`, and the Jacobian of the point's position."""
+    arm = rotate(attitude_of(state), lever)
+    jacobian = np.zeros((3, len(state)))
+    for i in range(3):
+        jacobian[i, POSITION + i] = 1
+        put_column(jacobian, 0, ATTITUDE + i, cross(AXES[i], arm))
+    return np.array(subtract(step_between(vector_at(state, POSITION), place), arm)), jacobian
+
+
+@compiled
+def body_velocity(state: Array, motion: Array, lever: Vector) -> tuple[Array, Array]:
+    world_to_body = inverse(attitude_of(state))
+    rate = true_rate(state, vector_at(motion, RATE))
+    jacobian = np.zeros((3, len(state)))
+    for i in range(3):
+        by_bias = scaled(cross(lever, AXES[i]), 1 / (1 + state[GYRO_SCALE + i]))
+        put_column(jacobian, 0, VELOCITY + i, rotate(world_to_body, AXES[i]))
+        put_column(jacobian, 0, GYRO_BIAS + i, by_bias)
+        put_column(jacobian, 0, GYRO_SCALE + i, scaled(by_bias, rate[i]))
+    velocity = add(rotate(world_to_body, vector_at(state, VELOCITY)), cross(rate, lever))
+    return np.array(velocity), jacobian
+
+
+@compiled
+def world_velocity(state: Array, motion: Array, lever: Vector) -> tuple[Array, Array]:
+    in_body, jacobian = body_velocity(state, motion, lever)
+    attitude = attitude_of(state)
+    velocity = rotate(attitude, vector_at(in_body, 0))
+    for i in range(3):
+        for column in (VELOCITY + i, GYRO_BIAS + i, GYRO_SCALE + i):
+            derivative = (jacobian[0, column], jacobian[1, column], jacobian[2, column])
+            put_column(jacobian, 0, column, rotate(attitude, derivative))
+        put_column(jacobian, 0, ATTITUDE + i, cross(AXES[i], velocity))
+    return np.array(velocity), jacobian
+
+
+@compiled
+def seen_from_body(state: Array, vector_enu: Vector) -> tuple[Array, Array]:
+    """A fixed world vector in body axes."""
+    world_to_body = inverse(attitude_of(state))
+    jacobian = np.zeros((3, len(state)))
+    for i in range(3):
+        put_column(jacobian, 0, ATTITUDE + i, rotate(world_to_body, cross(vector_enu, AXES[i])))
+    return np.array(rotate(world_to_body, vector_enu)), jacobian
+
+
+@compiled
+def acceleration(state: Array, motion: Array) -> Vector:
+    """The specific force without gravity, in body axes."""
+    down = rotate(inverse(attitude_of(state)), (0.0, 0.0, -gravity(vector_at(state, POSITION))))
+    return add(true_force(state, vector_at(motion, FORCE)), down)

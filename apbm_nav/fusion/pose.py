@@ -1,0 +1,121 @@
+"""What is known of the vehicle before the filter runs, and where that knowledge comes from."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from apbm_nav.geo.earth import EARTH_RATE, STANDARD_GRAVITY, moved
+from apbm_nav.geo.frames import from_map
+from apbm_nav.geo.rotation import to_euler
+from apbm_nav.geo.vectors import ZERO, Vector, as_vector, scaled, vector_at
+from apbm_nav.inertial.state import ATTITUDE, MOTION_SIZE, POSITION, VELOCITY, YAW, attitude_of
+from apbm_nav.records import INITIAL_POSE, Array
+from apbm_nav.settings import Settings
+
+#: The spread of a velocity about which nothing is known, in m/s.
+UNKNOWN_SPEED_STD = 15.0
+#: How hard a vehicle may manoeuvre unseen, in m/s² and rad/s.
+_BLIND_ACCELERATION, _BLIND_RATE = 1.5, 0.1
+
+
+@dataclass(frozen=True)
+class Pose:
+    """None is "not known". `lever` runs from the IMU to the point that `place` is of."""
+
+    t: float = -math.inf
+    place: Vector | None = None
+    lever: Vector = ZERO
+    place_std: Vector = ZERO
+    velocity: Vector | None = None
+    velocity_std: float = UNKNOWN_SPEED_STD
+    tilt: tuple[float, float] | None = None
+    tilt_std: float = 0.0
+    yaw: float | None = None
+    yaw_std: float = 0.0
+    #: The states after the motion, or the first of them, and their variances.
+    calibration: tuple[Array, Array] | None = None
+
+    def completed_by(self, other: "Pose") -> "Pose":
+        pose = replace(self, calibration=self.calibration or other.calibration)
+        if self.place is None:
+            pose = replace(pose, place=other.place, lever=other.lever, place_std=other.place_std)
+        if self.velocity is None:
+            pose = replace(pose, velocity=other.velocity, velocity_std=other.velocity_std)
+        if self.tilt is None:
+            pose = replace(pose, tilt=other.tilt, tilt_std=other.tilt_std)
+        if self.yaw is None:
+            pose = replace(pose, yaw=other.yaw, yaw_std=other.yaw_std)
+        return pose
+
+    def coasted(self, t: float) -> "Pose":
+        """This pose at a later time, with no sensor to tell what happened in between."""
+        age = t - self.t
+        if not 0 < age < math.inf:
+            return self
+        speed_std = min(self.velocity_std + _BLIND_ACCELERATION * age, UNKNOWN_SPEED_STD)
+        drift = (self.velocity_std + speed_std) / 2 * age
+        place = self.place
+        if place is not None and self.velocity is not None:
+            place = moved(place, scaled(self.velocity, min(age, 10.0)))
+        return replace(
+            self,
+            t=t,
+            place=place,
+            place_std=as_vector(np.hypot(self.place_std, [drift, drift, drift / 3])),
+            velocity=self.velocity if age < 10 else None,
+            velocity_std=speed_std,
+            tilt=self.tilt if age < 0.5 else None,
+            tilt_std=math.hypot(self.tilt_std, _BLIND_RATE * age),
+            yaw_std=math.hypot(self.yaw_std, _BLIND_RATE * age),
+        )
+
+
+def pose_of_state(t: float, state: Array, variance: Array, heading_known: bool) -> Pose:
+    std = np.sqrt(np.maximum(variance, 0.0))
+    roll, pitch, yaw = to_euler(attitude_of(state))
+    return Pose(
+        t,
+        vector_at(state, POSITION),
+        ZERO,
+        as_vector(std[POSITION:VELOCITY]),
+        vector_at(state, VELOCITY),
+        float(std[VELOCITY:ATTITUDE].max()),
+        (roll, pitch),
+        float(std[ATTITUDE:YAW].max()),
+        yaw,
+        float(std[YAW]) if heading_known else math.pi,
+        (state[MOTION_SIZE:], variance[MOTION_SIZE:]),
+    )
+
+
+def pose_of_record(row: Array, origin: Vector | None, settings: Settings) -> Pose:
+    """An INITIAL_POSE row. Where it states no accuracy, it is as good as this IMU could align."""
+    value = dict(zip(INITIAL_POSE.columns, row.tolist(), strict=True))
+
+    def given(*names: str) -> bool:
+        return not any(math.isnan(value[name]) for name in names)
+
+    def either(name: str, fallback: float) -> float:
+        return value[name] if given(name) else fallback
+
+    place, place_std = None, either("std_position", 0.2)
+    if given("lat", "lon"):
+        place = (value["lat"], value["lon"], either("alt", origin[2] if origin else 0.0))
+    elif given("x", "y") and origin is not None:
+        place = from_map(origin, (value["x"], value["y"], either("z", 0.0)))
+    moving = given("ve", "vn")
+    tilt_std = 2 * settings.number("imu.accel_bias") / STANDARD_GRAVITY + 1e-5
+    yaw_std = min(settings.number("imu.gyro_bias") / EARTH_RATE + 1e-5, 0.03)
+    return Pose(
+        value["t"],
+        place,
+        as_vector(-settings.vector("imu.lever_arm")),
+        (place_std, place_std, place_std if given("alt") or given("z") else 30.0),
+        (value["ve"], value["vn"], either("vu", 0.0)) if moving else None,
+        either("std_velocity", 0.1) if moving else UNKNOWN_SPEED_STD,
+        (value["roll"], value["pitch"]) if given("roll", "pitch") else None,
+        either("std_tilt", tilt_std),
+        value["yaw"] if given("yaw") else None,
+        either("std_yaw", yaw_std),
+    )

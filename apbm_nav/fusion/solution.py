@@ -1,0 +1,95 @@
+"""All that the navigator knows at one time, and the STATE record that sums it up."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from apbm_nav.fusion import heading
+from apbm_nav.fusion.alignment import Evidence
+from apbm_nav.fusion.belief import AidStatus, Belief
+from apbm_nav.fusion.pose import Pose, pose_of_state
+from apbm_nav.geo.vectors import Vector, as_vector
+from apbm_nav.inertial.state import GYRO_BIAS, GYRO_SCALE, INERTIAL_SIZE, MOTION_SIZE, YAW
+from apbm_nav.records import STATE, Array
+
+_INERTIAL = STATE.span("lat", "accel_scale_z")
+_BIAS_STD = STATE.span("std_gyro_bias_x", "std_accel_bias_z")
+_COVARIANCE = STATE.span("cov_00", "cov_88")
+_ORIGIN = STATE.span("origin_lat", "origin_alt")
+_HEADING_KNOWN = STATE.index("heading_known")
+
+
+@dataclass(slots=True)
+class Solution:
+    #: The filters, the leader first. There are several while the heading is sought.
+    bank: list[Belief]
+    #: None while the filter runs. Before that, `bank` is empty or a first guess.
+    evidence: Evidence | None
+    #: The aids' records while the filter does not run.
+    idle_status: dict[str, AidStatus]
+    origin: Vector | None
+    heading_known: bool = False
+    gnss_resets: tuple[float, ...] = ()
+    realignments: int = 0
+
+    @property
+    def status(self) -> dict[str, AidStatus]:
+        return self.idle_status if self.evidence else self.bank[0].status
+
+    def copy(self) -> "Solution":
+        return Solution(
+            [belief.copy() for belief in self.bank],
+            self.evidence,
+            self.idle_status.copy(),
+            self.origin,
+            self.heading_known,
+            self.gnss_resets,
+            self.realignments,
+        )
+
+    def count_skipped(self, aid: str) -> None:
+        for status in (self.idle_status, *(belief.status for belief in self.bank)):
+            status[aid] = status[aid]._replace(skipped=status[aid].skipped + 1)
+
+    def pose(self) -> Pose:
+        if self.evidence:
+            return self.evidence.pose
+        leader = self.bank[0]
+        return pose_of_state(leader.t, leader.state, self._variance(), self.heading_known)
+
+    def stop(self, pose: Pose) -> None:
+        """Go back to aligning, with `pose` as all that is known."""
+        self.idle_status = {name: s._replace(locked_out=0.0) for name, s in self.status.items()}
+        self.bank, self.evidence, self.heading_known = [], Evidence(pose), False
+
+    def take_over(self, row: Array) -> None:
+        """Go on from a STATE row that an earlier navigator made."""
+        state = row[_INERTIAL][:GYRO_SCALE]
+        motion = row[_COVARIANCE].reshape(MOTION_SIZE, MOTION_SIZE).diagonal()
+        # Without the scales and the correlations, the biases are known less well than they were.
+        variance = np.append(motion, (3 * row[_BIAS_STD]) ** 2)
+        self.stop(pose_of_state(row.item(0), state, variance, bool(row[_HEADING_KNOWN])))
+        self.origin = as_vector(row[_ORIGIN])
+
+    def record(self) -> Array:
+        """The STATE row. There must be a filter."""
+        leader, covariance = self.bank[0], self._covariance()
+        row = np.empty(STATE.width)
+        row[0], row[_INERTIAL] = leader.t, leader.state[:INERTIAL_SIZE]
+        row[_BIAS_STD] = np.sqrt(np.abs(covariance.diagonal()[GYRO_BIAS:GYRO_SCALE]))
+        row[_COVARIANCE] = covariance[:MOTION_SIZE, :MOTION_SIZE].ravel()
+        row[_ORIGIN.start :] = (*(self.origin or ()), self.heading_known, leader.still)
+        return row
+
+    def _variance(self) -> Array:
+        return self._covariance().diagonal()
+
+    def _covariance(self) -> Array:
+        """The leader's covariance, widened to cover every heading that is still possible."""
+        covariance = self.bank[0].covariance
+        if len(self.bank) > 1:
+            return covariance + heading.scatter_about_leader(self.bank)
+        if not self.heading_known:
+            covariance = covariance.copy()
+            covariance[YAW, YAW] += heading.UNKNOWN_YAW_VARIANCE
+        return covariance

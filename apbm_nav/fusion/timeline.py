@@ -1,0 +1,109 @@
+"""Puts measurements and increments in stamp order, and rewinds for those that come late."""
+
+import bisect
+import math
+from collections import deque
+from dataclasses import dataclass
+
+from apbm_nav.fusion.aids.aid import Outcome
+from apbm_nav.fusion.navigator import Measurement, Navigator
+from apbm_nav.fusion.solution import Solution
+from apbm_nav.inertial.increments import END, START, bridge
+from apbm_nav.records import INITIAL_POSE, INPUTS, Array, Findings
+
+#: Measurements that may wait for the IMU to catch up. Beyond that, the oldest go.
+_MAX_WAITING = 20_000
+#: A stamp this far ahead of a running IMU, in seconds, is a fault.
+_MAX_LEAD = 30.0
+#: With one stamp, a pose comes first and the rest in a fixed order, however they arrived.
+_RANK = {stream: -1 if stream is INITIAL_POSE else rank for rank, stream in enumerate(INPUTS)}
+
+
+@dataclass(slots=True)
+class _Step:
+    before: Solution
+    increment: Array
+    measurements: list[Measurement]
+
+
+class Timeline:
+    def __init__(self, navigator: Navigator, max_delay: float, findings: Findings) -> None:
+        self._navigator = navigator
+        self._max_delay = max_delay
+        self._findings = findings
+        self._history: deque[_Step] = deque()
+        self._waiting: list[Measurement] = []
+        self._replay_from = math.inf
+        self.solution = navigator.first_solution()
+        #: The end of the last increment.
+        self.now = -math.inf
+
+    def add(self, measurement: Measurement) -> bool:
+        """File a measurement under its own time. False if that is too long ago."""
+        if measurement.t > self.now:
+            self._insert(self._waiting, measurement)
+            if len(self._waiting) > _MAX_WAITING:
+                self._findings.drop(self._waiting.pop(0).stream, 1, "came while the IMU was silent")
+            return True
+        if measurement.t < self.now - self._max_delay or not self._history:
+            return False
+        step = next(step for step in self._history if step.increment[END] >= measurement.t)
+        self._insert(step.measurements, measurement)
+        self._replay_from = min(self._replay_from, step.increment[END])
+        return True
+
+    def advance(self, increment: Array) -> list[Outcome]:
+        """Bring `solution` to the end of `increment`, which starts at `now` or later."""
+        outcomes = self._replay() if self._replay_from < math.inf else []
+        if increment[START] > self.now > -math.inf:
+            outcomes += self._step(bridge(self.now, increment))
+        outcomes += self._step(increment)
+        while self._history[0].increment[END] < self.now - self._max_delay:
+            self._history.popleft()
+        return outcomes
+
+    def take_over(self, state: Array) -> None:
+        self.solution.take_over(state)
+        self._history.clear()
+        self._replay_from = math.inf
+
+    def _step(self, increment: Array) -> list[Outcome]:
+        self.now = increment.item(END)
+        while self._waiting and self._waiting[-1].t > self.now + _MAX_LEAD:
+            stray = self._waiting.pop()
+            if stray.stream is INITIAL_POSE:  # Stamped by another clock, as RViz does in a replay.
+                stray.t = self.now
+                self._insert(self._waiting, stray)
+            else:
+                self._findings.drop(stray.stream, 1, "are stamped far ahead of the IMU")
+        due = bisect.bisect_right(self._waiting, self.now, key=lambda waiting: waiting.t)
+        step = _Step(self.solution, increment, self._waiting[:due])
+        del self._waiting[:due]
+        self._history.append(step)
+        self.solution, outcomes = self._navigator.step(
+            step.before, increment, step.measurements, replay=False
+        )
+        return outcomes
+
+    def _replay(self) -> list[Outcome]:
+        steps = [step for step in self._history if step.increment[END] >= self._replay_from]
+        self._replay_from = math.inf
+        self.solution, outcomes = steps[0].before, []
+        for step in steps:
+            step.before = self.solution
+            self.solution, news = self._navigator.step(
+                step.before, step.increment, step.measurements, replay=True
+            )
+            outcomes += news
+        return outcomes
+
+    def _insert(self, measurements: list[Measurement], new: Measurement) -> None:
+        place = bisect.bisect_left(measurements, _order(new), key=_order)
+        if place < len(measurements) and _order(measurements[place]) == _order(new):
+            self._findings.drop(new.stream, 1, "repeat a stamp")
+        else:
+            measurements.insert(place, new)
+
+
+def _order(measurement: Measurement) -> tuple[float, int]:
+    return measurement.t, _RANK[measurement.stream]

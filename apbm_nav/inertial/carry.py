@@ -1,0 +1,212 @@
+"""Carries the filter's last state forward, sample by sample, to make the fused estimate."""
+
+import math
+
+import numpy as np
+
+from apbm_nav.compiled import compiled
+from apbm_nav.geo.earth import STANDARD_GRAVITY, moved, step_between
+from apbm_nav.geo.rotation import (
+    from_rotation_vector,
+    put_quaternion,
+    rotate,
+    to_euler,
+    turn_between,
+)
+from apbm_nav.geo.vectors import Vector, add, cross, put_vector, vector_at
+from apbm_nav.inertial.increments import END, GAP, GYRO_VIBRATION, MAX_GAP, RATE, START
+from apbm_nav.inertial.state import (
+    ATTITUDE,
+    INERTIAL_SIZE,
+    MOTION_SIZE,
+    POSITION,
+    VELOCITY,
+    attitude_of,
+    true_rate,
+    with_world_velocity,
+)
+from apbm_nav.inertial.strapdown import advance
+from apbm_nav.records import ESTIMATE, STATE, Array
+
+#: Samples kept so that a state which comes late can be brought up to date.
+_KEPT_SAMPLES = 4000
+
+_STATE_COV, _STATE_ORIGIN = STATE.index("cov_00"), STATE.index("origin_lat")
+_GYRO_BIAS_STD, _ACCEL_BIAS_STD = STATE.index("std_gyro_bias_x"), STATE.index("std_accel_bias_x")
+_STD, _QUATERNION, _RATE = (ESTIMATE.index(name) for name in ("std_e", "qx", "rate_x"))
+_RATE_VARIANCE, _COV, _ORIGIN = (
+    ESTIMATE.index(n) for n in ("rate_variance", "cov_00", "origin_lat")
+)
+_LOCAL, _WIDTH = ESTIMATE.index("local_x"), ESTIMATE.width
+# What `local` holds after its position.
+_TURN, _VARIANCE = 3, 4
+
+
+class Carrier:
+    """Joins the samples of `ins` with the states of `aiding`. No row uses a later state."""
+
+    def __init__(self, imu_to_base: Vector, accel_noise: float) -> None:
+        self._imu_to_base = imu_to_base
+        self._accel_density = accel_noise**2
+        self._samples: Array | None = None
+        self._waiting = 0
+        self._states: list[Array] = []
+        self._anchor = np.full(STATE.width, np.nan)
+        self._carried = np.zeros(INERTIAL_SIZE)
+        self._local = np.zeros(5)
+        self._last = np.full(ESTIMATE.width, np.nan)
+
+    @property
+    def age(self) -> float:
+        """Seconds from the last state to the last estimate; NaN before the first."""
+        return float(self._last[0] - self._anchor[0])
+
+    def add_samples(self, samples: Array) -> None:
+        self._waiting += len(samples)
+        kept = self._samples
+        self._samples = samples if kept is None else np.concatenate((kept, samples))
+
+    def add_states(self, states: Array) -> None:
+        self._states.append(states)
+
+    def estimates(self) -> Array:
+        """An ESTIMATE row for each sample added since the last call, once there is a state."""
+        if self._samples is None or not self._waiting:
+            return np.empty((0, ESTIMATE.width))
+        states = np.concatenate(self._states) if self._states else np.empty((0, STATE.width))
+        samples, first = self._samples, len(self._samples) - self._waiting
+        rows = _carry(
+            samples, first, states, self._anchor, self._carried, self._local,
+            self._imu_to_base, self._accel_density,
+        )  # fmt: skip
+        self._states, self._waiting = [], 0
+        used = 0
+        if len(rows):
+            self._last = rows[-1]
+            used = int(samples[:, END].searchsorted(self._anchor[0]))
+        self._samples = samples[max(used, len(samples) - _KEPT_SAMPLES) :]
+        return rows
+
+    def handover(self) -> Array:
+        """The last estimate as a STATE row, with the covariance that it has grown to."""
+        row = self._anchor.copy()
+        row[0], row[1 : 1 + INERTIAL_SIZE] = self._last[0], self._carried
+        row[_STATE_COV:_STATE_ORIGIN] = self._last[_COV:_ORIGIN]
+        return row[np.newaxis]
+
+
+@compiled
+def _carry(
+    samples: Array,
+    first: int,
+    states: Array,
+    anchor: Array,
+    carried: Array,
+    local: Array,
+    imu_to_base: Vector,
+    accel_density: float,
+) -> Array:
+    rows = np.empty((len(samples) - first, _WIDTH))
+    count, next_state = 0, 0
+    world = _world_covariance(anchor)
+    for index in range(first, len(samples)):
+        sample = samples[index]
+        started = not math.isnan(anchor[0])
+        if started:
+            before = _base_position(carried, imu_to_base)
+            _advance(carried, sample)
+            step = step_between(before, _base_position(carried, imu_to_base))
+            step = rotate(from_rotation_vector((0.0, 0.0, local[_TURN])), step)
+            put_vector(local, 0, add(vector_at(local, 0), step))
+            # The velocity's error is taken to last for about ten seconds.
+            spread = world[VELOCITY, VELOCITY] + world[VELOCITY + 1, VELOCITY + 1]
+            local[_VARIANCE] += 10 * spread * (sample[END] - sample[START])
+
+        newest = -1
+        while next_state < len(states) and states[next_state, 0] <= sample[END]:
+            t = states[next_state, 0]
+            if t >= samples[0, START] and not t < anchor[0]:
+                newest = next_state
+            next_state += 1
+        if newest >= 0:
+            old_attitude = attitude_of(carried)
+            _adopt(states[newest], samples[: index + 1], anchor, carried)
+            local[_TURN] -= turn_between(old_attitude, attitude_of(carried))
+            world = _world_covariance(anchor)
+        if started or newest >= 0:
+            _write_motion(rows[count], sample, anchor, carried, local, imu_to_base)
+            _write_covariance(rows[count], sample, anchor, world, accel_density)
+            count += 1
+    return rows[:count]
+
+
+@compiled
+def _adopt(state: Array, samples: Array, anchor: Array, carried: Array) -> None:
+    for column in range(len(anchor)):
+        anchor[column] = state[column]
+    for column in range(INERTIAL_SIZE):
+        carried[column] = state[1 + column]
+    start = len(samples)
+    while start > 0 and samples[start - 1, END] > anchor[0]:
+        start -= 1
+    for index in range(start, len(samples)):
+        _advance(carried, samples[index])
+
+
+@compiled
+def _advance(carried: Array, sample: Array) -> None:
+    if sample[GAP] <= MAX_GAP:
+        advance(carried, sample)
+
+
+@compiled
+def _world_covariance(anchor: Array) -> Array:
+    covariance = anchor[_STATE_COV:_STATE_ORIGIN].reshape((MOTION_SIZE, MOTION_SIZE))
+    return with_world_velocity(covariance, vector_at(anchor, 1 + VELOCITY))
+
+
+@compiled
+def _base_position(carried: Array, imu_to_base: Vector) -> Vector:
+    return moved(vector_at(carried, POSITION), rotate(attitude_of(carried), imu_to_base))
+
+
+@compiled
+def _write_motion(
+    row: Array, sample: Array, anchor: Array, carried: Array, local: Array, imu_to_base: Vector
+) -> None:
+    attitude, rate = attitude_of(carried), true_rate(carried, vector_at(sample, RATE))
+    swing = rotate(attitude, cross(rate, imu_to_base))
+    row[0] = sample[END]
+    put_vector(row, 1 + POSITION, _base_position(carried, imu_to_base))
+    put_vector(row, 1 + VELOCITY, add(vector_at(carried, VELOCITY), swing))
+    put_vector(row, 1 + ATTITUDE, to_euler(attitude))
+    put_quaternion(row, _QUATERNION, attitude)
+    put_vector(row, _RATE, rate)
+    put_vector(row, _ORIGIN, vector_at(anchor, _STATE_ORIGIN))
+    for column in range(len(local)):
+        row[_LOCAL + column] = local[column]
+
+
+@compiled
+def _write_covariance(
+    row: Array, sample: Array, anchor: Array, world: Array, accel_density: float
+) -> None:
+    """The anchor's covariance, with the variances grown by the leading terms of the error model."""
+    age = sample[END] - anchor[0]
+    for column in range(MOTION_SIZE * MOTION_SIZE):
+        row[_COV + column] = anchor[_STATE_COV + column]
+    gyro_bias = max(vector_at(anchor, _GYRO_BIAS_STD)) ** 2
+    accel_bias = max(vector_at(anchor, _ACCEL_BIAS_STD)) ** 2
+    for axis in range(3):
+        p, v, other = POSITION + axis, VELOCITY + axis, ATTITUDE + 1 - axis
+        # Tilt and accelerometer bias are known better together than apart, so this errs wide.
+        push = accel_bias + (STANDARD_GRAVITY**2 * world[other, other] if axis < 2 else 0.0)
+        push += gyro_bias * (STANDARD_GRAVITY * age / 3) ** 2
+        gained = accel_density * age + push * age**2
+        grown = (2 * max(world[p, v], 0.0) + world[v, v] * age) * age + gained * age**2 / 3
+        row[_COV + p * (MOTION_SIZE + 1)] += grown
+        row[_COV + v * (MOTION_SIZE + 1)] += gained
+        row[_COV + (ATTITUDE + axis) * (MOTION_SIZE + 1)] += gyro_bias * age**2
+        row[_STD + axis] = math.sqrt(world[p, p] + grown)
+    interval = max(sample[END] - sample[START], 1e-3)
+    row[_RATE_VARIANCE] = gyro_bias + sample[GYRO_VIBRATION] ** 2 / interval + 1e-12

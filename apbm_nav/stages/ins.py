@@ -1,0 +1,87 @@
+"""The `ins` stage: IMU samples in; increments and the fused estimate out."""
+
+import math
+
+import numpy as np
+
+from apbm_nav.geo.vectors import as_vector
+from apbm_nav.inertial.carry import Carrier
+from apbm_nav.inertial.increments import merge
+from apbm_nav.inertial.samples import SampleIntegrator
+from apbm_nav.records import (
+    ESTIMATE,
+    HANDOVER,
+    IMU,
+    INCREMENT,
+    STATE,
+    Array,
+    Level,
+    Message,
+    Status,
+    Stream,
+)
+from apbm_nav.settings import Settings
+from apbm_nav.stages.clock import ImuClock
+from apbm_nav.stages.intake import Intake
+from apbm_nav.stages.stage import Stage
+
+#: With no state for this long beyond a step, in seconds, `aiding` is taken to be gone.
+_PATIENCE = 1.0
+
+
+class InsStage(Stage):
+    inputs = (IMU, STATE)
+    outputs = (INCREMENT, HANDOVER, ESTIMATE)
+
+    def __init__(self, settings: Settings) -> None:
+        super().__init__()
+        self._settings = settings
+        self._intake = Intake(settings, self.findings)
+        self._clock = ImuClock(self.findings)
+        self._step = settings.number("step_size.seconds")
+        self._sample_count = 0
+        self._start()
+
+    def _start(self) -> None:
+        self._integrator = SampleIntegrator()
+        self._current = np.zeros(INCREMENT.width)
+        imu_to_base = as_vector(-self._settings.vector("imu.lever_arm"))
+        self._carrier = Carrier(imu_to_base, self._settings.number("imu.accel_noise"))
+
+    @property
+    def _is_alone(self) -> bool:
+        return self._carrier.age > self._step + _PATIENCE
+
+    def receive(self, stream: Stream, rows: Array) -> list[Message]:
+        if stream is STATE:
+            self._carrier.add_states(rows[np.isfinite(rows.sum(axis=1))])
+            return []
+        messages: list[Message] = []
+        for restart, run in self._clock.admit(self._intake.clean(IMU, rows)[1]):
+            if restart:
+                messages += self.settle()
+                self._start()
+            self._sample_count += len(run)
+            samples = self._integrator.increments(run)
+            self._carrier.add_samples(samples)
+            increments = merge(samples, self._current, self._step)
+            if len(increments):
+                if self._is_alone:
+                    messages.append((HANDOVER, self._carrier.handover()))
+                messages.append((INCREMENT, increments))
+        return messages
+
+    def settle(self) -> list[Message]:
+        estimates = self._carrier.estimates()
+        return [(ESTIMATE, estimates)] if len(estimates) else []
+
+    def statuses(self) -> list[Status]:
+        level, message = Level.OK, "navigating"
+        if not self._sample_count:
+            level, message = Level.WARN, "waiting for the IMU"
+        elif math.isnan(self._carrier.age):
+            level, message = Level.WARN, "waiting for the first state from the aiding node"
+        elif self._is_alone:
+            level = Level.ERROR
+            message = f"no state from the aiding node for {self._carrier.age:.0f} s: IMU alone"
+        return [Status("ins", level, message, {"imu_samples": self._sample_count})]

@@ -1,0 +1,41 @@
+"""Compiles, or loads, every kernel before a node subscribes, so that no sample waits for it."""
+
+import numpy as np
+
+from apbm_nav.geo.earth import STANDARD_GRAVITY
+from apbm_nav.offline import Driver
+from apbm_nav.records import (
+    DVL,
+    ESTIMATE,
+    GNSS_POSITION,
+    GNSS_VELOCITY,
+    HEIGHT,
+    IMU,
+    INITIAL_POSE,
+    MAGNETOMETER,
+    WHEEL_SPEED,
+)
+from apbm_nav.settings import Settings
+from apbm_nav.stages.odometry import to_odometry
+
+
+def warm_up(settings: Settings) -> None:
+    """Navigate a few made-up seconds, at rest and then moving, with stages that are thrown away."""
+    plain = {name: value for name, value in settings.given.items() if "time_offset." not in name}
+    t = np.arange(1.0, 7.0, 0.05)
+    slow = t[::10] + 0.02
+    slow = slow[slow < 6]
+    imu = IMU.table(t=t, gx=0, gy=0, gz=0, ax=t > 5, ay=0, az=STANDARD_GRAVITY)
+    sources = {
+        IMU: [np.delete(imu, np.s_[-8:-5], axis=0)],
+        GNSS_POSITION: [GNSS_POSITION.table(t=slow, lat=45, lon=5, alt=0)],
+        GNSS_VELOCITY: [GNSS_VELOCITY.table(t=slow, ve=0, vn=0, vu=0)],
+        DVL: [DVL.table(t=slow, vx=1e-3, vy=0, vz=0)],
+        WHEEL_SPEED: [WHEEL_SPEED.table(t=slow, speed=0)],
+        HEIGHT: [HEIGHT.table(t=slow, height=0)],
+        MAGNETOMETER: [MAGNETOMETER.table(t=slow, mx=0, my=2.3e-5, mz=-4.1e-5)],
+        INITIAL_POSE: [INITIAL_POSE.table(t=6.2, x=0, y=0, yaw=0)],
+    }
+    for stream, rows in Driver(Settings(plain)).run(sources):
+        if stream is ESTIMATE:
+            to_odometry(rows)
