@@ -21,6 +21,9 @@ setup(
         (SHARE, ["package.xml"]),
         (f"{SHARE}/config", glob("config/*.*")),
         (f"{SHARE}/launch", glob("launch/*.launch.py")),
+        # ROS looks for nodes in lib/. The usual way there, install_scripts in setup.cfg, would take
+        # apbm-nav off the PATH under colcon, and put the nodes on it under pip.
+        (f"lib/{NAME}", glob("scripts/nodes/*")),
     ],
     install_requires=[
         "matplotlib",

@@ -1,0 +1,24 @@
+"""`apbm-nav up`: start the live nodes where `ros2 launch` is absent."""
+
+import argparse
+
+from apbm_nav.cli.options import add_settings_arguments, settings_from
+from apbm_nav.ros import require_ros
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_settings_arguments(parser)
+    parser.add_argument("--namespace", default="", help="of the nodes and their topics")
+
+
+def execute(arguments: argparse.Namespace) -> int:
+    settings = settings_from(arguments)
+    require_ros()
+    from apbm_nav.ros.session import check_names
+    from apbm_nav.ros.supervisor import supervise
+
+    def announce(nodes: list[str]) -> None:
+        print(f"ready: {', '.join(nodes)}. Ctrl-C stops them.", flush=True)
+
+    check_names(settings, arguments.namespace)
+    return supervise(settings, arguments.namespace, announce)

@@ -1,0 +1,45 @@
+"""A node's process, from its arguments to its exit status."""
+
+import os
+import signal
+import sys
+
+from apbm_nav.errors import InputError
+from apbm_nav.ros import require_ros
+
+
+class _Stop:
+    """SIGINT and SIGTERM, as a flag. A terminal and `ros2 launch` each send one."""
+
+    def __init__(self) -> None:
+        self.asked = False
+        self.polled = False
+        signal.signal(signal.SIGINT, self._handle)
+        signal.signal(signal.SIGTERM, self._handle)
+
+    def _handle(self, number: int, frame: object) -> None:
+        first, self.asked = not self.asked, True
+        if first and not self.polled:  # Nobody looks at the flag while the kernels compile.
+            raise KeyboardInterrupt
+
+
+def main(name: str, parent: int | None = None) -> int:
+    """Run the node `name` until a signal comes, or until the process `parent` is gone."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    stop = _Stop()
+    try:
+        require_ros()
+        from apbm_nav.ros.node import StageNode
+        from apbm_nav.ros.session import ros_node
+
+        with ros_node(name, sys.argv) as node:
+            shell = StageNode(node, name)
+            stop.polled = True
+            while not stop.asked and parent in (None, os.getppid()):
+                shell.spin_once()
+    except InputError as error:
+        print(f"{name}: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        pass
+    return 0

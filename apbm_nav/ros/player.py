@@ -1,0 +1,110 @@
+"""Publishes a log's tables on the input topics, at the pace of their stamps."""
+
+import heapq
+import math
+import time
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+from geometry_msgs.msg import TransformStamped
+from rclpy.node import Node
+from rosgraph_msgs.msg import Clock
+
+from apbm_nav.records import IMU, Array, Stream
+from apbm_nav.ros.encoding import ENCODERS
+from apbm_nav.ros.mountings import PLACED_BY
+from apbm_nav.ros.session import LATCHED_QOS, RELIABLE_QOS, TF_MESSAGE, input_topic, message_class
+from apbm_nav.ros.stamps import to_stamp
+from apbm_nav.settings import Settings
+
+#: Seconds of wall time: the longest wait for a first subscriber, the wait for the others after it,
+#: and the time between /clock messages.
+PATIENCE = 5.0
+DISCOVERY = 0.5
+CLOCK_PERIOD = 0.02
+#: A longer silence in the log is cut to this many seconds, so that it does not look like a hang.
+MAX_PAUSE = 10.0
+_LAST_STAMP = 2.0**31 - 1
+
+
+def stamp_shift(start: float) -> float:
+    """The round number of seconds that makes all stamps positive. ROS takes zero for "unset"."""
+    return 0.0 if start > 0 else 1000.0 * (math.floor(-start / 1000) + 1)
+
+
+class Player:
+    def __init__(self, node: Node, streams: Iterable[Stream], settings: Settings) -> None:
+        self._node, self._settings = node, settings
+        self._publishers, self._messages = {}, {}
+        for stream in streams:
+            kind, topic = ENCODERS[stream].message_class, input_topic(stream, settings)
+            self._publishers[stream] = node.create_publisher(kind, topic, RELIABLE_QOS)
+            self._messages[stream] = kind()
+            self._messages[stream].header.frame_id = settings.text("frames.base_link")
+        self._clock = node.create_publisher(Clock, "/clock", 10)
+
+    def publish_mountings(self, implied: Mapping[str, Any]) -> bool:
+        """Put a log's mountings and lever arms on /tf_static. False without tf2_msgs."""
+        if not (tf_message := message_class(TF_MESSAGE)):
+            return False
+        from scipy.spatial.transform import Rotation
+
+        links, zero = [], (0.0, 0.0, 0.0)
+        for stream, message in self._messages.items():
+            group = PLACED_BY.get(stream)
+            angles, position = implied.get(f"{group}.mounting"), implied.get(f"{group}.lever_arm")
+            if angles or position:
+                link = TransformStamped(child_frame_id=f"{stream.name}_link")
+                link.header.frame_id = self._settings.text("frames.base_link")
+                p, q = link.transform.translation, link.transform.rotation
+                p.x, p.y, p.z = position or zero
+                q.x, q.y, q.z, q.w = Rotation.from_euler("xyz", angles or zero).as_quat().tolist()
+                message.header.frame_id = link.child_frame_id
+                links.append(link)
+        publisher = self._node.create_publisher(tf_message, "/tf_static", LATCHED_QOS)
+        publisher.publish(tf_message(transforms=links))
+        return True
+
+    def wait_for_subscribers(self) -> bool:
+        deadline = time.monotonic() + PATIENCE
+        while not any(p.get_subscription_count() for p in self._publishers.values()):
+            if time.monotonic() > deadline:
+                return False
+            time.sleep(0.02)
+        time.sleep(DISCOVERY)
+        return True
+
+    def play(self, sources: Mapping[Stream, Iterable[Array]], rate: float, shift: float) -> int:
+        """Publish every row, `shift` seconds later than its stamp. Returns how many there were."""
+        ordered = sorted(sources, key=lambda stream: stream is IMU)
+        timelines = [self._timeline(stream, sources[stream], shift) for stream in ordered]
+        wall, clock_due, previous, count = time.monotonic(), 0.0, math.inf, 0
+        for (_, now), stream, row in heapq.merge(*timelines, key=lambda entry: entry[0]):
+            wall += min(max(now - previous, 0.0), MAX_PAUSE) / rate
+            previous = now
+            if (pause := wall - time.monotonic()) > 0:
+                time.sleep(pause)
+            if wall >= clock_due and 0 <= now < _LAST_STAMP:
+                clock_due = wall + CLOCK_PERIOD
+                self._clock.publish(Clock(clock=to_stamp(now)))
+            message = self._messages[stream]
+            ENCODERS[stream].fill(message, row[1:])
+            message.header.stamp = to_stamp(row[0])
+            self._publishers[stream].publish(message)
+            count += 1
+        time.sleep(DISCOVERY)  # The last messages are lost if the publisher goes at once.
+        return count
+
+    def _timeline(
+        self, stream: Stream, tables: Iterable[Array], shift: float
+    ) -> Iterator[tuple[tuple[int, float], Stream, list[float]]]:
+        """Each row with when it is due: how often the log's clock has restarted, and the time."""
+        offset = self._settings.number(f"time_offset.{stream.name}")
+        lap, previous = 0, -math.inf
+        for table in tables:
+            for row in table.tolist():
+                row[0] += shift
+                if abs(row[0]) < _LAST_STAMP:
+                    lap += row[0] < previous
+                    previous = row[0]
+                    yield (lap, row[0] + offset), stream, row

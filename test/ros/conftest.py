@@ -1,0 +1,175 @@
+"""A DDS domain for each test, processes that are always ended, and a client of our own."""
+
+import fcntl
+import os
+import signal
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from contextlib import ExitStack, suppress
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+#: Long enough for a cold numba cache on a loaded machine. No passing test waits for it.
+PATIENCE = 200
+
+
+class Process:
+    def __init__(self, command, environment):
+        self.lines = []
+        self.popen = subprocess.Popen(
+            list(map(str, command)),
+            env=environment,
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            text=True,
+            start_new_session=True,
+        )
+        self._reader = threading.Thread(target=self._read, daemon=True)
+        self._reader.start()
+
+    def _read(self):
+        for line in self.popen.stdout:
+            self.lines.append(line)
+
+    @property
+    def output(self):
+        return "".join(self.lines)
+
+    def wait_for(self, text, times=1):
+        deadline = time.monotonic() + PATIENCE
+        while True:
+            alive = self._reader.is_alive()
+            if self.output.count(text) >= times:
+                return self
+            assert alive, self.output
+            assert time.monotonic() < deadline, self.output
+            time.sleep(0.02)
+
+    def children(self):
+        pid = self.popen.pid
+        return list(map(int, Path(f"/proc/{pid}/task/{pid}/children").read_text().split()))
+
+    def finish(self, number=None):
+        """The exit status, once this process and all that share its output have ended."""
+        if number:
+            self.popen.send_signal(number)
+        status = self.popen.wait(PATIENCE)
+        self._reader.join(PATIENCE)
+        assert not self._reader.is_alive(), "a child outlived its parent"
+        return status
+
+    def close(self):
+        for number in (signal.SIGINT, signal.SIGKILL):
+            if self._reader.is_alive():
+                with suppress(ProcessLookupError):
+                    os.killpg(self.popen.pid, number)
+                self._reader.join(15)
+        self.popen.wait()
+
+
+class Graph:
+    """One DDS domain, with a node that stands for the rest of the robot."""
+
+    def __init__(self, domain, cleanup):
+        import rclpy
+        from rclpy.executors import SingleThreadedExecutor
+
+        self._cleanup = cleanup
+        self._environment = {**os.environ, "ROS_DOMAIN_ID": str(domain)}
+        context = rclpy.Context()
+        context.init(args=[], domain_id=domain)
+        cleanup.callback(context.try_shutdown)
+        self.node = rclpy.create_node("robot", context=context, start_parameter_services=False)
+        cleanup.callback(self.node.destroy_node)
+        self._executor = SingleThreadedExecutor(context=context)
+        self._executor.add_node(self.node)
+        self._publishers = {}
+
+    def start(self, *command):
+        process = Process(command, self._environment)
+        self._cleanup.callback(process.close)
+        return process
+
+    def apbm_nav(self, *arguments):
+        return self.start(sys.executable, "-m", "apbm_nav", *arguments)
+
+    def up(self, *assignments):
+        options = [word for assignment in assignments for word in ("--set", assignment)]
+        return self.apbm_nav("up", "--vehicle", "land_vehicle", *options).wait_for("ready")
+
+    def until(self, condition):
+        deadline = time.monotonic() + PATIENCE
+        while not (result := condition()):
+            assert time.monotonic() < deadline, "waited in vain"
+            self._executor.spin_once(timeout_sec=0.005)
+        return result
+
+    def collect(self, kind, topic, wait=True):
+        messages = []
+        subscription = self.node.create_subscription(kind, topic, messages.append, 4000)
+        self.until(lambda: not wait or subscription.get_publisher_count())
+        return messages
+
+    def publisher(self, kind, topic, qos=4000):
+        if topic not in self._publishers:
+            self._publishers[topic] = publisher = self.node.create_publisher(kind, topic, qos)
+            self.until(publisher.get_subscription_count)
+        return self._publishers[topic]
+
+    def call(self, kind, name, **fields):
+        client = self.node.create_client(kind, name)
+        self.until(client.service_is_ready)
+        future = client.call_async(kind.Request(**fields))
+        self.until(future.done)
+        return future.result()
+
+    def park(self, start, until, latitude=48.0, force=(0.0, 0.0, 9.81), frame="imu"):
+        """Be a robot at rest, from `start` seconds until the condition holds. Returns the stamps
+        of the IMU in nanoseconds. They are Unix times, which no float64 holds exactly."""
+        from builtin_interfaces.msg import Time
+        from rclpy.qos import qos_profile_sensor_data
+        from sensor_msgs.msg import Imu, NavSatFix, NavSatStatus
+
+        imu_publisher = self.publisher(Imu, "imu/data", qos_profile_sensor_data)
+        fix_publisher = self.publisher(NavSatFix, "gps/fix", qos_profile_sensor_data)
+        imu, fix = Imu(), NavSatFix(latitude=latitude, longitude=11.0, altitude=500.0)
+        fix.status.status, imu.header.frame_id = NavSatStatus.STATUS_FIX, frame
+        noise, stamps, due = np.random.default_rng(0), [], [0.0]
+
+        def step():
+            if time.monotonic() >= due[0]:
+                due[0] = time.monotonic() + 0.004
+                stamps.append((1_700_000_000 + start) * 10**9 + len(stamps) * 20_000_003 + 7)
+                stamp = Time(sec=stamps[-1] // 10**9, nanosec=stamps[-1] % 10**9)
+                imu.header.stamp = fix.header.stamp = stamp
+                a, w = imu.linear_acceleration, imu.angular_velocity
+                a.x, a.y, a.z = noise.normal(force, 0.01).tolist()
+                w.x, w.y, w.z = noise.normal(0, 1e-4, 3).tolist()
+                if len(stamps) % 10 == 1:
+                    fix_publisher.publish(fix)
+                imu_publisher.publish(imu)
+            return until()
+
+        self.until(step)
+        return stamps
+
+
+@pytest.fixture
+def graph():
+    pytest.importorskip("rclpy", reason="needs ROS 2, or the extra [ros]")
+    with ExitStack() as cleanup:
+        for domain in range(60, 100):  # A lock keeps tests that run side by side apart.
+            path = Path(tempfile.gettempdir(), f"apbm_nav-{os.getuid()}-domain-{domain}.lock")
+            lock = cleanup.enter_context(path.open("w"))
+            with suppress(BlockingIOError):
+                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                break
+        else:
+            pytest.fail("no free DDS domain")
+        yield Graph(domain, cleanup)

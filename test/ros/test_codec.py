@@ -1,0 +1,75 @@
+import struct
+
+import numpy as np
+import pytest
+
+pytest.importorskip("rclpy", reason="needs ROS 2, or the extra [ros]")
+
+from rclpy.serialization import deserialize_message, serialize_message
+from sensor_msgs.msg import PointCloud2, PointField
+
+from apbm_nav.logs.messages import MESSAGE_TYPES, decode
+from apbm_nav.records import HEIGHT, SENSORS, STATE
+from apbm_nav.ros.codec import pack, unpack
+from apbm_nav.ros.encoding import ENCODERS
+from apbm_nav.ros.stamps import to_stamp
+
+
+def over_the_wire(message):
+    return deserialize_message(serialize_message(message), type(message))
+
+
+def foreign_cloud(**changes):
+    fields = [
+        PointField(name=name, offset=offset, datatype=PointField.FLOAT64, count=1)
+        for name, offset in (("height", 4), ("t", 12))
+    ]
+    data = struct.pack(">fddfdd", 0, 5.0, 1.0, 0, 6.0, 2.0)
+    layout = {"height": 1, "width": 2, "point_step": 20, "is_bigendian": True}
+    return PointCloud2(**{**layout, "fields": fields, "data": data, **changes})
+
+
+@pytest.mark.parametrize("count", [0, 1, 7])
+def test_a_table_of_any_bits_arrives_unchanged(count):
+    bits = np.random.default_rng(count).bytes(8 * count * STATE.width)
+    rows = np.frombuffer(bits).reshape(count, STATE.width)
+    received = unpack(STATE, over_the_wire(pack(STATE, rows)))
+    assert (received.shape, received.tobytes()) == (rows.shape, bits)
+
+
+def test_columns_are_found_by_name_in_any_layout():
+    assert unpack(HEIGHT, foreign_cloud()).tolist() == [[1.0, 5.0], [2.0, 6.0]]
+
+
+@pytest.mark.parametrize(
+    ("changes", "cause"),
+    [
+        ({"fields": []}, "no float64 field t"),
+        ({"width": 3}, "not 3 points"),
+        ({"width": 4, "point_step": 10}, "outside its point"),
+    ],
+)
+def test_a_malformed_cloud_is_refused_with_the_cause(changes, cause):
+    with pytest.raises(ValueError, match=cause):
+        unpack(HEIGHT, foreign_cloud(**changes))
+
+
+@pytest.mark.parametrize("stream", SENSORS, ids=repr)
+def test_a_played_row_reads_back_and_unknown_errors_stay_unknown(stream):
+    message = ENCODERS[stream].message_class()
+    known = [1.5, *(float(index) for index in range(1, stream.width))]
+    unknown = [np.nan if "std" in c else v for c, v in zip(stream.columns, known, strict=True)]
+    for row in (known, unknown):
+        ENCODERS[stream].fill(message, row[1:])
+        message.header.stamp = to_stamp(row[0])
+        received = decode(stream, MESSAGE_TYPES[stream][0], over_the_wire(message))
+        np.testing.assert_array_equal(received, row)
+
+
+@pytest.mark.parametrize(
+    ("seconds", "parts"),
+    [(1.9999999999, (2, 0)), (-0.25, (-1, 750_000_000)), (7.5, (7, 5 * 10**8))],
+)
+def test_nanoseconds_stay_below_one_second_and_positive(seconds, parts):
+    stamp = to_stamp(seconds)
+    assert (stamp.sec, stamp.nanosec) == parts

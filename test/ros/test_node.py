@@ -1,0 +1,199 @@
+import math
+import os
+import signal
+import sys
+
+import numpy as np
+import pytest
+
+pytest.importorskip("rclpy", reason="needs ROS 2, or the extra [ros]")
+
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
+from geometry_msgs.msg import TransformStamped, TwistStamped
+from nav_msgs.msg import Odometry, Path
+from rcl_interfaces.srv import DescribeParameters, GetParameters, SetParameters
+from rclpy.parameter import Parameter
+from rclpy.qos import DurabilityPolicy, QoSProfile
+from scipy.spatial.transform import Rotation
+from sensor_msgs.msg import Imu, NavSatFix, PointCloud2
+from std_msgs.msg import String
+from std_srvs.srv import Empty
+
+from apbm_nav.settings import SCHEMA
+
+pytestmark = pytest.mark.live
+
+
+def nanoseconds(message):
+    return message.header.stamp.sec * 10**9 + message.header.stamp.nanosec
+
+
+def xyz(v):
+    return np.array([v.x, v.y, v.z])
+
+
+def rotation(q):
+    return Rotation.from_quat([q.x, q.y, q.z, q.w])
+
+
+def said(reports, words):
+    return [status for r in reports for status in r.status if words in status.message]
+
+
+def node_command(name, *parameters):
+    options = [word for parameter in parameters for word in ("-p", parameter)]
+    return sys.executable, "-m", "apbm_nav.ros", name, "--ros-args", *options
+
+
+@pytest.fixture
+def tf_message():
+    return pytest.importorskip("tf2_msgs.msg", reason="no wheel has tf2_msgs").TFMessage
+
+
+def test_a_parked_robot_gets_every_output_on_the_stamps_of_its_imu(graph):
+    up = graph.up()
+    fused, local = (graph.collect(Odometry, f"odometry/{t}") for t in ("filtered", "local"))
+    fixes, paths = graph.collect(NavSatFix, "gps/filtered"), graph.collect(Path, "path")
+    sent = graph.park(0, lambda: min(len(fused), len(local), len(fixes)) > 100 and len(paths) > 1)
+
+    stamps = [nanoseconds(message) for message in fused]
+    assert stamps == sorted(set(stamps))
+    assert set(stamps) <= set(sent)
+    for message, frame in ((fused[-1], "map"), (local[-1], "odom")):
+        assert (message.header.frame_id, message.child_frame_id) == (frame, "base_link")
+        q = message.pose.pose.orientation
+        assert math.hypot(q.x, q.y, q.z, q.w) == pytest.approx(1)
+        assert np.abs(xyz(message.pose.pose.position)).max() < 1
+        for covariance in (message.pose.covariance, message.twist.covariance):
+            matrix = covariance.reshape(6, 6)
+            np.testing.assert_allclose(matrix, matrix.T, atol=1e-12)
+            assert (np.diag(matrix) > 0).all()
+    assert (fixes[-1].latitude, fixes[-1].longitude) == pytest.approx((48, 11), abs=1e-5)
+    assert len(paths[-1].poses) > len(paths[0].poses)
+    assert up.finish(signal.SIGINT) == 0
+    assert "Traceback" not in up.output
+    assert "skipped" not in up.output
+
+
+def test_reset_forgets_the_estimate_and_the_origin_in_every_node(graph):
+    graph.up()
+    fused, fixes = (
+        graph.collect(Odometry, "odometry/filtered"),
+        graph.collect(NavSatFix, "gps/filtered"),
+    )
+    graph.park(0, lambda: len(fused) > 20)
+    graph.call(Empty, "reset")
+    later = (1_700_000_000 + 3000) * 10**9
+
+    def after(messages):
+        return [message for message in messages if nanoseconds(message) > later]
+
+    graph.park(3000, lambda: after(fused) and after(fixes), latitude=48.1)
+    assert after(fixes)[0].latitude == pytest.approx(48.1, abs=1e-4)
+    assert np.abs(xyz(after(fused)[0].pose.pose.position)).max() < 10
+
+
+def test_bad_input_is_named_once_and_navigation_goes_on(graph):
+    up = graph.up("topics.height=depth")
+    reports = graph.collect(DiagnosticArray, "/diagnostics")
+    fused = graph.collect(Odometry, "odometry/filtered")
+    graph.until(lambda: said(reports, "Nothing has come on /imu/data"))
+    graph.node.create_publisher(String, "depth", 1)
+    graph.publisher(TwistStamped, "gps/velocity")  # Waits until a node has changed to this type.
+    graph.park(0, lambda: fused)
+    stranger = Imu()
+    stranger.header.frame_id = "camera_imu"
+    for _ in range(3):
+        graph.publisher(Imu, "imu/data").publish(stranger)
+        graph.publisher(PointCloud2, "apbm_nav/state").publish(PointCloud2())
+
+    causes = ("frame 'camera_imu'", "no float64 field", "/depth carries std_msgs/msg/String")
+    graph.until(lambda: all(said(reports, cause) for cause in causes))
+    assert {said(reports, cause)[0].level for cause in causes} == {DiagnosticStatus.WARN}
+    count = len(fused)
+    graph.park(0, lambda: len(fused) > count + 50)
+    assert [up.output.count(cause) for cause in causes] == [1, 1, 1]
+
+
+def test_killed_nodes_come_back_and_none_outlives_up(graph):
+    up = graph.up()
+    fused = graph.collect(Odometry, "odometry/filtered")
+    states = graph.collect(PointCloud2, "apbm_nav/state")
+    graph.park(0, lambda: len(fused) > 20)
+    for round_, child in enumerate(up.children(), start=1):
+        os.kill(child, signal.SIGKILL)
+        up.wait_for("Listening", times=2 + round_)
+        enough = len(fused) + 20, len(states) + 5
+        graph.park(0, lambda: len(fused) > enough[0] and len(states) > enough[1])  # noqa: B023
+    assert np.abs(xyz(fused[-1].pose.pose.position)).max() < 5
+    assert up.finish(signal.SIGKILL) == -signal.SIGKILL
+
+
+def test_parameters_show_the_settings_in_force_and_are_read_only(graph):
+    node = graph.start(
+        *node_command("aiding", "vehicle:=auv", "dvl.std:=1", "dvl.lever_arm:=[1,0,2]")
+    )
+    node.wait_for("Listening")
+    names = list(SCHEMA)
+    values = graph.call(GetParameters, "aiding/get_parameters", names=names).values
+    value = dict(zip(names, values, strict=True))
+    assert value["height.medium"].string_value == "sea"
+    assert value["dvl.std"].double_value == 1.0
+    assert list(value["dvl.lever_arm"].double_array_value) == [1.0, 0.0, 2.0]
+    answer = graph.call(DescribeParameters, "aiding/describe_parameters", names=names)
+    assert all(d.description and d.read_only for d in answer.descriptors)
+    described = answer.descriptors[names.index("dvl.std")]
+    assert "m/s" in described.description
+    assert described.floating_point_range[0].to_value == SCHEMA["dvl.std"].high
+    change = [Parameter("dvl.std", value=2.0).to_parameter_msg()]
+    answer = graph.call(SetParameters, "aiding/set_parameters", parameters=change)
+    assert not answer.results[0].successful
+    assert node.finish(signal.SIGINT) == 0
+
+
+@pytest.mark.parametrize(
+    ("parameter", "words"),
+    [("imu.grad:=tactical", "did you mean imu.grade"), ("topics.imu:=a b", "setting topics.imu")],
+)
+def test_a_bad_parameter_is_one_message_and_status_2(graph, parameter, words):
+    node = graph.start(*node_command("ins", parameter))
+    assert node.finish() == 2
+    assert len(node.lines) == 1
+    assert words in node.output
+
+
+def test_tf_chains_to_the_fused_pose_with_the_mounting_from_tf_static(graph, tf_message):
+    graph.up("initial.yaw=1.0")
+    on_its_side = TransformStamped(child_frame_id="imu")
+    on_its_side.header.frame_id = "base_link"
+    on_its_side.transform.rotation.x = on_its_side.transform.rotation.w = math.sqrt(0.5)
+    latched = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+    graph.publisher(tf_message, "/tf_static", latched).publish(tf_message(transforms=[on_its_side]))
+    fused, tf = graph.collect(Odometry, "odometry/filtered"), graph.collect(tf_message, "/tf")
+    graph.park(0, lambda: len(tf) > 60 and len(fused) > 100, force=(0.0, 9.81, 0.0))
+
+    links = {(link.header.frame_id, link.child_frame_id): link for link in tf[50].transforms}
+    upper, lower = links["map", "odom"].transform, links["odom", "base_link"].transform
+    pose = next(m for m in fused if nanoseconds(m) == nanoseconds(links["map", "odom"])).pose.pose
+    position = xyz(upper.translation) + rotation(upper.rotation).apply(xyz(lower.translation))
+    attitude = rotation(upper.rotation) * rotation(lower.rotation)
+    np.testing.assert_allclose(position, xyz(pose.position), atol=1e-9)
+    assert (attitude * rotation(pose.orientation).inv()).magnitude() < 1e-9
+    np.testing.assert_allclose(attitude.as_euler("xyz"), [0, 0, 1], atol=0.05)
+
+
+def test_map_to_odom_completes_the_chain_of_another_nodes_odometry(graph, tf_message):
+    graph.up("initial.yaw=0", "tf.odom_to_base_link=false")
+    fused, tf = graph.collect(Odometry, "odometry/filtered"), graph.collect(tf_message, "/tf")
+    wheels = TransformStamped(child_frame_id="base_link")
+    wheels.header.frame_id, wheels.transform.translation.x = "odom", 30.0
+
+    def corrections():
+        links = [link for message in tf for link in message.transforms]
+        if len(links) < len(fused) // 5:
+            wheels.header.stamp = fused[-1].header.stamp
+            graph.publisher(tf_message, "/tf").publish(tf_message(transforms=[wheels]))
+        return [link for link in links if link.header.frame_id == "map"]
+
+    graph.park(0, corrections)
+    np.testing.assert_allclose(xyz(corrections()[0].transform.translation), [-30, 0, 0], atol=1)

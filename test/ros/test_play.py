@@ -1,0 +1,71 @@
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from short_drive import drive, write_drive
+
+from apbm_nav.cli.main import main
+from apbm_nav.logs import write_log
+from apbm_nav.offline import Driver
+from apbm_nav.records import ESTIMATE, GNSS_POSITION, IMU
+from apbm_nav.settings import load_settings
+
+
+def seconds(stamp):
+    return stamp.sec + stamp.nanosec * 1e-9
+
+
+@pytest.mark.live
+def test_a_played_drive_ends_where_the_offline_run_ends(graph, tmp_path):
+    from sensor_msgs.msg import NavSatFix
+
+    sources = {stream: [rows] for stream, rows in drive().tables.items()}
+    messages = Driver(load_settings("land_vehicle")).run(sources)
+    offline = np.concatenate([rows for stream, rows in messages if stream is ESTIMATE])
+    up = graph.apbm_nav("up", "--vehicle", "land_vehicle", "--namespace", "car").wait_for("ready")
+    fixes = graph.collect(NavSatFix, "car/gps/filtered")
+    player = graph.apbm_nav("play", write_drive(tmp_path), "--rate", 8, "--namespace", "car")
+    graph.until(lambda: fixes and seconds(fixes[-1].header.stamp) > offline[-1, 0] - 0.1)
+    assert player.finish() == 0
+
+    t = seconds(fixes[-1].header.stamp)
+    expected = [np.interp(t, offline[:, 0], offline[:, column]) for column in (1, 2)]
+    # 1e-5° is about a metre. Loose, since a loaded machine makes the corrections late.
+    assert [fixes[-1].latitude, fixes[-1].longitude] == pytest.approx(expected, abs=1e-5)
+    assert len(fixes) > 0.8 * len(offline)
+    assert "skipped" not in up.output
+
+
+@pytest.mark.live
+def test_play_shifts_negative_stamps_withholds_gnss_and_drives_the_clock(graph, tmp_path):
+    from rosgraph_msgs.msg import Clock
+    from sensor_msgs.msg import NavSatFix
+
+    t = np.arange(-3.0, 3.0)
+    imu = IMU.table(t=np.arange(-30, 30) / 10, gx=0, gy=0, gz=0, ax=0, ay=0, az=9.8)
+    tables = {IMU: imu, GNSS_POSITION: GNSS_POSITION.table(t=t, lat=48, lon=11, alt=t)}
+    write_log(tmp_path, tables, np.array([[-1.5, 0.5]]))
+    fixes, clock = graph.collect(NavSatFix, "fix", False), graph.collect(Clock, "/clock", False)
+    options = "--rate", 10, "--outages", tmp_path / "outages.csv"
+    player = graph.apbm_nav("play", tmp_path, *options, "--set", "topics.gnss_position=fix")
+    graph.until(lambda: fixes and fixes[-1].altitude == 2 and len(clock) > 1)
+    assert player.finish() == 0
+    assert [seconds(fix.header.stamp) for fix in fixes] == [997, 998, 1001, 1002]
+    assert 997 <= seconds(clock[0].clock) < seconds(clock[-1].clock) < 1003
+    assert "1000 s are added" in player.output
+
+
+@pytest.mark.parametrize("rate", ["0", "nan"])
+def test_play_refuses_a_rate_that_cannot_be_kept(rate, capsys):
+    assert main(["play", "anything", "--rate", rate]) == 2
+    assert "--rate" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("words", [["up", "--vehicle", "auv"], ["play", "anything"]])
+def test_without_ros_the_live_commands_say_how_to_get_it(words):
+    program = "import sys, apbm_nav.cli.main as m; sys.modules['rclpy'] = None; sys.exit(m.main())"
+    done = subprocess.run([sys.executable, "-c", program, *words], capture_output=True, text=True)
+    assert done.returncode == 2
+    assert done.stderr.count("\n") == 1
+    assert "Source your ROS install" in done.stderr
