@@ -9,7 +9,7 @@ import numpy as np
 
 from apbm_nav import __version__
 from apbm_nav.fusion.aids import AIDS
-from apbm_nav.records import Findings, Status
+from apbm_nav.records import Findings, Level, Status
 from apbm_nav.settings import Settings
 
 #: Keys may be added under one version. It changes only if one is removed or changes its meaning.
@@ -30,6 +30,12 @@ def summarize(
     for found in findings:
         dropped.update(found.dropped)
     warnings = [text for found in findings for text in found.warnings.values()]
+    # An aid that is silent at the end is ordinary. A filter that never found its heading is not.
+    warnings += [
+        f"At the end of the log, {status.name} reports: {status.message}."
+        for status in others.values()
+        if status.level > Level.OK
+    ]
     return _plain(
         {
             "format_version": FORMAT_VERSION,

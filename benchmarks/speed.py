@@ -1,0 +1,63 @@
+"""Times `apbm-nav run --no-report` on `suburb`, as a whole process, beside pyins.
+
+Ours includes starting Python, reading, scoring and writing. That of pyins is its feedback filter
+alone. Both have their compiled code ready, and both step the covariance every 0.1 s.
+"""
+
+import argparse
+import json
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+from cases import CASES, add_data_argument
+
+CASE = CASES["suburb"]
+
+
+def run_once(log: Path, output: Path) -> tuple[float, float]:
+    """Wall seconds and peak resident megabytes of one process."""
+    command = [sys.executable, "-m", "apbm_nav", "run", str(log), "-o", str(output), "--no-report"]
+    command += ["--vehicle", CASE.vehicle, "--set", f"imu.grade={CASE.grade}"]
+    command += ["--outages", str(log / "outages.csv")]
+    began = time.perf_counter()
+    process = subprocess.Popen(command, stdout=subprocess.DEVNULL)
+    _, status, usage = os.wait4(process.pid, 0)
+    seconds = time.perf_counter() - began
+    process.returncode = os.waitstatus_to_exitcode(status)
+    if process.returncode:
+        sys.exit(f"apbm-nav run ended with status {process.returncode}")
+    return seconds, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    add_data_argument(parser)
+    parser.add_argument("--no-peer", action="store_true", help="leave pyins out")
+    arguments = parser.parse_args()
+    log = arguments.data / CASE.name
+    with tempfile.TemporaryDirectory() as folder:
+        run_once(log, Path(folder))  # Fills the cache of compiled code.
+        times, peaks = zip(*(run_once(log, Path(folder)) for _ in range(5)), strict=True)
+        scores = json.loads((Path(folder) / "summary.json").read_text())["scores"]
+    seconds = statistics.median(times)
+    print(
+        f"apbm-nav  {seconds:6.2f} s (median of {len(times)}: {min(times):.2f} to "
+        f"{max(times):.2f}), peak {max(peaks):.0f} MB, outage error {scores['outage_error']:.2f} m",
+        flush=True,
+    )
+    if not arguments.no_peer:
+        # Imported only now: a child's peak memory starts from that of its parent.
+        from peer_pyins import run_pyins
+
+        peer = run_pyins(CASE.name, log)
+        print(f"pyins     {peer.seconds:6.2f} s, outage error {peer.scores['outage_error']:.2f} m")
+        print(f"apbm-nav is {peer.seconds / seconds:.1f} times as fast")
+
+
+if __name__ == "__main__":
+    main()

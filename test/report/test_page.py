@@ -1,0 +1,85 @@
+import base64
+import io
+from dataclasses import replace
+from html.parser import HTMLParser
+
+import numpy as np
+import pytest
+from matplotlib.colors import to_rgb
+from matplotlib.image import imread
+from short_drive import write_drive
+
+from apbm_nav.cli.main import main
+from apbm_nav.records import GNSS_POSITION, IMU, REFERENCE
+from apbm_nav.report import render
+from apbm_nav.report.plots import RED
+from apbm_nav.results import navigate
+from apbm_nav.settings import load_settings
+
+MARKUP = "<script>alert(1)<script> & \"'><img src=x> $\\frac$"
+
+
+class Page(HTMLParser):
+    def __init__(self, html):
+        super().__init__()
+        self.elements, self.text = [], ""
+        self.feed(html)
+        self.pictures = {found["alt"]: found["src"] for tag, found in self.elements if tag == "img"}
+
+    def handle_starttag(self, tag, attributes):
+        self.elements.append((tag, dict(attributes)))
+
+    def handle_data(self, data):
+        self.text += data + "\n"
+
+    def pixels(self, subject):
+        (source,) = [source for alt, source in self.pictures.items() if subject in alt]
+        return imread(io.BytesIO(base64.b64decode(source.partition(",")[2])))[..., :3]
+
+
+@pytest.fixture(scope="module")
+def page(tmp_path_factory):
+    """Of a drive with markup in its name and a setting, one false fix and one broken sample."""
+
+    def faulty(stream, rows):
+        if stream is GNSS_POSITION:
+            rows[150, 1] += 0.005
+        if stream is IMU:
+            rows[900, 1] = np.inf
+        return rows
+
+    folder = tmp_path_factory.mktemp("report")
+    log = write_drive(folder / MARKUP, faulty)
+    words = ["run", log, "--vehicle", "land_vehicle", "--outages", log / "outages.csv"]
+    assert main([*map(str, [*words, "--set", "frames.map=<iframe>", "-o", folder])]) == 0
+    return Page((folder / "report.html").read_text(encoding="utf-8"))
+
+
+def test_names_with_markup_stay_text(page):
+    assert MARKUP in page.text
+    assert "<iframe>" in page.text
+    assert not {"script", "iframe"} & {tag for tag, _ in page.elements}
+
+
+def test_the_page_refers_to_nothing_outside_itself(page):
+    links = [found[key] for _, found in page.elements for key in ("src", "href") if key in found]
+    assert {link.partition(",")[0] for link in links} == {"data:image/png;base64"}
+
+
+def test_scores_and_warnings_come_before_the_plots(page):
+    headings = ["Outage error", "Warnings", "Track", "Error", "IMU biases", "Aids"]
+    assert [line for line in page.text.splitlines() if line in headings] == headings
+
+
+def test_a_false_fix_is_marked_as_rejected_however_far_off(page):
+    pixels = page.pixels("innovations of gnss_position")[60:]  # Below the legend.
+    assert (np.abs(pixels - to_rgb(RED)).max(axis=2) < 0.05).any()
+
+
+def test_without_a_reference_the_uncertainty_stands_in_for_the_error(tmp_path):
+    write_drive(tmp_path, lambda stream, rows: None if stream is REFERENCE else rows[:800])
+    result = navigate(tmp_path, load_settings("land_vehicle", None, []), keep_history=True)
+    page = Page(render(replace(result, summary=result.summary | {"warnings": [MARKUP]})))
+    assert "not scored" in page.text
+    assert MARKUP in page.text
+    assert page.pixels("standard deviation of the position").std() > 0
