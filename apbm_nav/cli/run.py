@@ -35,7 +35,9 @@ def execute(arguments: argparse.Namespace) -> int:
 
     render = None
     if not arguments.no_report:
-        from apbm_nav.report import render
+        from apbm_nav import report
+
+        render = report.render
 
     explain_compiling()
     with _progress_bar() as on_progress:

@@ -66,8 +66,8 @@ class TimePlot:
             panel.set_ylabel(label)
             panel.yaxis.set_label_coords(-0.075, 0.5)
             if outages:
-                shade = {"color": ORANGE, "alpha": 0.16, "linewidth": 0, "label": "outage"}
-                panel.broken_barh(outages, (0, 1), transform=panel.get_xaxis_transform(), **shade)
+                shade = panel.broken_barh(outages, (0, 1), transform=panel.get_xaxis_transform())
+                shade.set(color=ORANGE, alpha=0.16, linewidth=0, label="outage")
         self.panels[-1].set_xlim(0, max(log["end"] - log["start"], 1e-3))
         self.panels[-1].set_xlabel("seconds from the first IMU sample")
 
@@ -77,8 +77,8 @@ class TimePlot:
     def band(self, panel: Axes, rows: Array, centre: Array | float, std: Array) -> None:
         """Shade 3σ on each side of `centre`, but not across a pause in the rows."""
         seconds = self.seconds(rows)
-        steps = np.diff(seconds)
-        pauses = np.flatnonzero(steps > 5 * np.median(steps)) + 1 if len(steps) else []
+        steps = np.diff(seconds, prepend=seconds[0])
+        pauses = np.flatnonzero(steps > 5 * np.percentile(steps, 90))
         seconds, low, high = (
             np.insert(values, pauses, np.nan)
             for values in (seconds, centre - 3 * std, centre + 3 * std)

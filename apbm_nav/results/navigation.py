@@ -70,7 +70,7 @@ def navigate(
     comparison = None if reference is None else Comparison(reference)
     history = History()
 
-    sources = {stream: withhold(stream, log.read(stream), windows) for stream in log.streams}
+    sources = {stream: _sensor(log, stream, windows, settings) for stream in log.streams}
     if init_from_reference:
         sources[INITIAL_POSE] = iter([_initial_pose(path, reference)])
     if keep_history and GNSS_POSITION in sources:
@@ -111,6 +111,12 @@ def navigate(
     }
     summary = summarize(about, settings, statuses, findings, scores)
     return Result(summary, windows, reference, errors, history)
+
+
+def _sensor(log: Log, stream: Stream, outages: Array, settings: Settings) -> Iterator[Array]:
+    """Outages are scored on the navigator's clock, so that is the one they are withheld on."""
+    offset = settings.number(f"time_offset.{stream.name}")
+    return withhold(stream, log.read(stream), outages - [offset, offset, 0])
 
 
 def _initial_pose(path: Path, reference: Array | None) -> Array:

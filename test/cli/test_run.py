@@ -201,3 +201,19 @@ def test_a_log_that_ends_before_the_heading_is_found_says_so(tmp_path):
     parked = write_drive(tmp_path / "log", lambda stream, rows: rows[rows[:, 0] <= end])
     trajectory_of(parked, tmp_path)
     assert any("heading" in warning for warning in summary_in(tmp_path)["warnings"])
+
+
+def test_an_outage_is_withheld_on_the_corrected_clock(log, tmp_path):
+    def late(stream, rows):
+        rows[:, 0] += 3 * (stream in GNSS)
+        return rows
+
+    shifted = write_drive(tmp_path / "late", late)
+    outages = tmp_path / "outages.csv"
+    outages.write_text("start,end\n{},{}\n".format(*(drive().outages[0] + 0.05)))
+    offsets = [f"--set=time_offset.{stream.name}=-3" for stream in GNSS]
+    errors = []
+    for folder, more in ((log, []), (shifted, offsets)):
+        trajectory_of(folder, tmp_path, "--outages", outages, *more)
+        errors.append(summary_in(tmp_path)["scores"]["outage_error"])
+    assert errors[1] == pytest.approx(errors[0], rel=0.02)

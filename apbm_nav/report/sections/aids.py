@@ -42,9 +42,10 @@ def _innovations(result: Result, index: int) -> Html:
         return Html()
     plot = TimePlot(result, [f"{label} ({aid.unit})" for label in series], panel_height=1.1)
     for panel, (used, rejected) in zip(plot.panels, series.values(), strict=True):
-        bounded = used if len(used) else rejected
-        limit = 1.3 * max(reach(bounded[:, _INNOVATION], 98), reach(3 * bounded[:, _STD], 85))
-        plot.band(panel, bounded, 0.0, bounded[:, _STD])
+        both = np.concatenate([used, rejected])
+        both = both[both[:, 0].argsort()]
+        limit = 1.5 * max(reach(used[:, _INNOVATION], 98), reach(3 * both[:, _STD], 85))
+        plot.band(panel, both, 0.0, both[:, _STD])
         panel.plot(plot.seconds(used), used[:, _INNOVATION], ".", color=BLUE, ms=2, label="used")
         if len(rejected):
             shown = np.clip(rejected[:, _INNOVATION], -0.95 * limit, 0.95 * limit)

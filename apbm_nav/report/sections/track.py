@@ -32,7 +32,7 @@ def build(result: Result) -> Html:
             axes.plot(*part, color=ORANGE, linewidth=2, zorder=4, label="estimate in an outage")
             if len(result.outages) <= 30:
                 axes.annotate(
-                    str(number), part[:, -1], (5, 5), textcoords="offset points", zorder=6
+                    str(number), tuple(part[:, -1]), (5, 5), textcoords="offset points", zorder=6
                 )
     axes.plot(*track[:, 0], "ko", zorder=5, label="start")
     fixes = east_north(result.history.rows(GNSS_POSITION))
