@@ -2,11 +2,12 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Iterable
 from datetime import datetime, timezone
 
 _NOT_GIVEN = {"", "na", "n/a", "#n/a", "null", "none", "-", "--"}
-_TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "\u00a0": " ", "\u202f": " ", "’": "'"})
+_TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "’": "'"})
 _GROUPED = {
     mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}([{groups}' ]\d{{3}})+(\{mark}\d*)?")
     for mark, groups in ((".", ","), (",", "."))
@@ -31,7 +32,7 @@ def decimal_mark(cells: Iterable[str]) -> str:
 
 def to_number(cell: str, mark: str) -> float:
     """NaN for a cell that gives no value. Raises ValueError for one that is not a number."""
-    text = cell.translate(_TYPOGRAPHY).strip().removeprefix("'")
+    text = unicodedata.normalize("NFKC", cell).translate(_TYPOGRAPHY).strip().removeprefix("'")
     if text.lower() in _NOT_GIVEN:
         return math.nan
     if _EITHER_WAY.fullmatch(text) and mark not in text:

@@ -15,7 +15,8 @@ def read_folder(folder: Path) -> Log:
     paths = {path.name.lower(): path for path in sorted(folder.iterdir())}
     if "imu.csv" not in paths:
         raise InputError(f"{folder} has no imu.csv, and no bag (.db3, .mcap, .bag)")
-    findings, tables = Findings(), {}
+    findings = Findings()
+    tables: dict[Stream, Spool] = {}
     for name, parts in FILES.items():
         if name in paths:
             tables |= read_file(paths[name], parts, findings)

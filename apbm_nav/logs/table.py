@@ -153,7 +153,8 @@ class Table:
             return False
         if len(cells) < width:
             return len(cells) < len(self._split(earlier[-1])) if earlier else True
-        others = [row[-1] for row in map(self._split, earlier[-50:]) if len(row) == width]
+        rows = (row for row in map(self._split, earlier[-50:]) if row != self._header.cells)
+        others = [row[-1] for row in rows if len(row) == width]
         digits = [len(cell.strip().lstrip("+-")) for cell in (cells[-1], *others)]
         return len(others) > 10 and digits[0] < min(digits[1:])
 
