@@ -22,6 +22,9 @@ from apbm_nav.records import (
 
 Triple = tuple[float, float, float]
 
+#: The group of settings that places each sensor on the vehicle.
+PLACED_BY = {IMU: "imu", GNSS_POSITION: "gnss", DVL: "dvl", MAGNETOMETER: "magnetometer"}
+
 _NAN = math.nan
 _NOT_GIVEN = [_NAN, _NAN, _NAN]
 _COVARIANCE_TYPE_UNKNOWN = 0  # sensor_msgs/NavSatFix

@@ -12,15 +12,20 @@ from apbm_nav.logs.bags.serialization import deserializer
 from apbm_nav.logs.bags.storage import Channel
 from apbm_nav.logs.bags.topics import Topic, absolute, choose_topics
 from apbm_nav.logs.log import Log
-from apbm_nav.logs.messages import MESSAGE_TYPES, decode, frame_name, mounting_from_transforms
+from apbm_nav.logs.messages import (
+    MESSAGE_TYPES,
+    PLACED_BY,
+    decode,
+    frame_name,
+    mounting_from_transforms,
+)
 from apbm_nav.logs.ordering import in_stamp_order
 from apbm_nav.logs.spool import Spool
-from apbm_nav.records import DVL, GNSS_POSITION, IMU, MAGNETOMETER, SENSORS, Findings, Stream
+from apbm_nav.records import IMU, SENSORS, Findings, Stream
 from apbm_nav.settings import SCHEMA, Settings
 
 _TRANSFORMS = "tf2_msgs/msg/TFMessage"
-#: The group of settings that places each sensor on the vehicle.
-_PLACED_BY = {IMU: "imu", GNSS_POSITION: "gnss", DVL: "dvl", MAGNETOMETER: "magnetometer"}
+_PLACED_BY = PLACED_BY
 _BATCH_ROWS = 2048
 
 
@@ -156,7 +161,7 @@ def _implied_settings(
         findings.warn("tf_static", f"Part of /tf_static cannot be decoded ({transforms.cause}).")
     base = settings.text("frames.base_link")
     implied: dict[str, object] = {}
-    for stream, group in _PLACED_BY.items():
+    for stream, group in PLACED_BY.items():
         names = {part: f"{group}.{what}" for part, what in enumerate(("mounting", "lever_arm"))}
         unset = {
             part: name
