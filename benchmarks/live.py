@@ -126,12 +126,13 @@ def against_offline(log: Path, scratch: Path) -> None:
     offline, timeline = read(scratch / "trajectory.csv"), messages_of(log)
     answers, _ = publish(timeline, rate=5.0)
     first = offline[0]
-    # The map's origin is the first fix, which is no output: both tracks are taken from their start.
     track = pymap3d.geodetic2enu(
         *(row[c] for row in (offline, first) for c in ("lat", "lon", "alt"))
     )
     expected = np.column_stack([np.interp(answers[:, 0], offline["t"], axis) for axis in track])
-    apart = np.linalg.norm(answers[:, 1:4] - answers[0, 1:4] - (expected - expected[0]), axis=1)
+    difference = answers[:, 1:4] - expected
+    # The map's origin is near the first row, not on it. The first answers, at rest, say how near.
+    apart = np.linalg.norm(difference - np.median(difference[:200], axis=0), axis=1)
     samples = sum(isinstance(message, Imu) for _, message in timeline)
     print(f"{log.name} at 5×: Odometry for {len(answers) / samples:.2%} of {samples} IMU samples")
     median, high = np.percentile(apart, [50, 99])

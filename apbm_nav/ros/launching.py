@@ -5,10 +5,11 @@ import shutil
 import subprocess
 import sys
 import tempfile
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from ament_index_python import get_packages_with_prefixes
+from ament_index_python import PackageNotFoundError, get_package_prefix
 from launch.action import Action
 from launch.actions import (
     DeclareLaunchArgument,
@@ -97,8 +98,9 @@ def _actions(context: LaunchContext, vehicle: str) -> list[Action]:
 
 def _program(name: str) -> dict[str, Any]:
     """A checkout that is launched by path, with no colcon build, has no executables."""
-    if "apbm_nav" in get_packages_with_prefixes():
-        return {"package": "apbm_nav", "executable": name}
+    with suppress(OSError, PackageNotFoundError):  # OSError: AMENT_PREFIX_PATH is not set.
+        if Path(get_package_prefix("apbm_nav"), "lib", "apbm_nav", name).is_file():
+            return {"package": "apbm_nav", "executable": name}
     arguments = ["-m", "apbm_nav.ros", name]
     return {"executable": sys.executable, "arguments": arguments, "exec_name": name}
 

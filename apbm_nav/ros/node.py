@@ -13,8 +13,9 @@ from rclpy.node import Node
 from std_srvs.srv import Empty
 
 from apbm_nav.compiled import on_first_compile
-from apbm_nav.records import IMU, Findings, Message, Stream
+from apbm_nav.records import IMU, Array, Findings, Message, Stream
 from apbm_nav.ros import LISTENING
+from apbm_nav.ros.answers import AnswerWait
 from apbm_nav.ros.codec import is_inner, unpack
 from apbm_nav.ros.diagnostics import Diagnostics
 from apbm_nav.ros.inbox import Inbox
@@ -51,6 +52,8 @@ class StageNode:
         self._stage = stage = build_stage(name, settings)
         #: What a stage that has not yet put out anything was given. Its successor gets it again.
         self._unanswered: deque[Message] | None = deque(maxlen=1000)
+        self._unsettled = False
+        self._answer = AnswerWait()
         self._findings = findings = Findings()
         self._inbox: Inbox[Stream | Callable[[Any], None]] = Inbox(node)
         self._diagnostics = Diagnostics(node)
@@ -85,9 +88,8 @@ class StageNode:
                 self._guarded(chore)
 
     def _work(self) -> None:
-        taken = self._inbox.take(SERVICE_PERIOD)
-        if not taken:
-            return
+        wait = self._answer.remaining(time.monotonic()) if self._unsettled else SERVICE_PERIOD
+        taken = self._inbox.take(wait)
         # Neighbours of one stream make one table, since the stages are quickest with blocks.
         runs: list[tuple[Stream, list[Any]]] = []
         for key, message in taken:
@@ -95,7 +97,8 @@ class StageNode:
         self._guarded(self._remount)
         for stream, rows in runs:
             self._guarded(self._deliver, stream, np.array(rows, dtype=float))
-        if runs:
+        if self._unsettled and not self._answer.remaining(time.monotonic()):
+            self._unsettled = False
             self._publish(self._stage.settle())
 
     def _read(self, key: Any, message: Any, runs: list[tuple[Stream, list[Any]]]) -> None:
@@ -118,9 +121,11 @@ class StageNode:
         elif rows:
             runs.append((key, rows))
 
-    def _deliver(self, stream: Stream, rows: Any) -> None:
+    def _deliver(self, stream: Stream, rows: Array) -> None:
         if self._unanswered is not None:
             self._unanswered.append((stream, rows))
+        self._unsettled = True
+        self._answer.received(stream, rows)
         self._publish(self._stage.receive(stream, rows))
 
     def _publish(self, messages: list[Message]) -> None:
@@ -128,6 +133,7 @@ class StageNode:
             self._unanswered = None
             if is_inner(stream):
                 self._links.publish(stream, rows)
+                self._answer.sent(stream, rows, time.monotonic())
             else:
                 self._converters[stream].publish(rows)
 
