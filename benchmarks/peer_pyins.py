@@ -1,6 +1,6 @@
 """The feedback filter of pyins (python-ins) on a log folder, scored as our own runs are.
 
-It gets what our navigator does not: its initial state from the reference, noise tuned for each
+It gets what our navigator does not: its initial state from the reference, noise briefly tuned per
 log, and the calibration of `city`'s speed and mounting, for which it has no states. It has no
 magnetometer model, so on `quadrotor` the magnetometer gives the initial heading only. pyins works
 in north-east-down and forward-right-down, and in degrees.
@@ -52,8 +52,8 @@ TUNINGS = {
         position_std=0.05, velocity_std=0.1, body_velocity_std=(0, 0.1, 0.2),
     ),
     "quadrotor": Tuning(
-        gyro=(5e-3, 1e-3, 3e-5, 1e-2), accel=(0.2, 4e-2, 1e-3, 1e-2), initial_std=(2, 0.3, 2, 15),
-        position_std=2.0, velocity_std=0.2, declination=11.6,
+        gyro=(5e-3, 1e-3, 1e-4, 1e-2), accel=(0.2, 8e-2, 3e-3, 1e-2), initial_std=(2, 0.3, 2, 15),
+        position_std=0.7, velocity_std=0.3, declination=11.6,
     ),
     "auv": Tuning(
         gyro=(2e-7, 5e-6, 0, 0), accel=(1e-3, 1e-3, 0, 0), initial_std=(0.01, 0.05, 0.02, 0.02),
@@ -94,7 +94,8 @@ class _Height(measurements.Measurement):
 _VXYZ = ["VX", "VY", "VZ"]
 
 
-def run_pyins(case: str, log: Path, time_step: float = 0.1) -> PeerRun:
+def run_pyins(case: str, log: Path, time_step: float = 1.0) -> PeerRun:
+    """The covariance steps at each measurement, and at least every `time_step` seconds."""
     tuning = TUNINGS[case]
     tables = {path.stem: pd.read_csv(path, index_col=0) for path in log.glob("*.csv")}
     outages = tables["outages"].reset_index().values if "outages" in tables else np.empty((0, 2))

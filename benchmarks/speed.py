@@ -54,7 +54,7 @@ def main() -> None:
         # Imported only now: a child's peak memory starts from that of its parent.
         from peer_pyins import run_pyins
 
-        peer = run_pyins(CASE.name, log)
+        peer = run_pyins(CASE.name, log, time_step=0.1)
         print(f"pyins     {peer.seconds:6.2f} s, outage error {peer.scores['outage_error']:.2f} m")
         print(f"apbm-nav is {peer.seconds / seconds:.1f} times as fast")
 
