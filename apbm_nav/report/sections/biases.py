@@ -34,7 +34,8 @@ def _plot(result: Result, states: Array, name: str, unit: str, scale: float) -> 
         plot.band(panel, states, bias, std)
         panel.plot(plot.seconds(states), bias, color=BLUE, label="estimate")
         # The first bounds are far wider than the rest, and would flatten the curve.
-        low, high = np.percentile(bias - 3 * std, 15), np.percentile(bias + 3 * std, 85)
+        settled, margin = bias[len(bias) // 8 :], 3 * np.median(std)
+        low, high = settled.min() - margin, settled.max() + margin
         if high > low:
-            panel.set_ylim(low - (high - low) / 3, high + (high - low) / 3)
+            panel.set_ylim(low - (high - low) / 10, high + (high - low) / 10)
     return plot.picture(f"The {name.replace('_', ' ')} and its 3σ bound over time")

@@ -65,4 +65,6 @@ def _outage_table(result: Result) -> Html:
             )
         )
     heads = ("Outage", "Start", "Length", "RMS error", "Largest", "Error / σ", "Stamps scored")
+    if len(rows) > 15:
+        return tag("details", tag("summary", f"Each of {len(rows)} outages"), table(heads, rows))
     return table(heads, rows) if rows else Html()
