@@ -43,7 +43,7 @@ class StageNode:
     def __init__(self, node: Node, name: str) -> None:
         self._node, self._name = node, name
         self._settings = settings = declare_settings(node)
-        notice = "Compiling for this machine, which takes under a minute, at the first start only."
+        notice = "Compiling for this machine, which takes about a minute, at the first start only."
         on_first_compile(lambda: node.get_logger().info(notice))
         warm_up(settings)
         warm_up_transforms()
