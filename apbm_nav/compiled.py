@@ -28,13 +28,14 @@ def compiled(function: Function) -> Function:
         return function
     # numba notices edits to a function's own file only, yet it bakes in the callees and constants
     # of other files. A folder per state of all those files keeps stale code from running.
-    usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, _cache_folder(function.__module__)
+    config: Any = numba.config
+    usual, config.CACHE_DIR = config.CACHE_DIR, _cache_folder(function.__module__)
     try:
         return cast(Function, numba.njit(cache=True, error_model="numpy")(function))
     except RuntimeError:  # No folder can be written: compile at each start.
         return cast(Function, numba.njit(error_model="numpy")(function))
     finally:
-        numba.config.CACHE_DIR = usual
+        config.CACHE_DIR = usual
 
 
 def on_first_compile(announce: Callable[[], None]) -> None:

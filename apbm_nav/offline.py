@@ -6,13 +6,14 @@ from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
 
-from apbm_nav.records import IMU, Array, Message, Stream
+from apbm_nav.records import IMU, SENSORS, Array, Message, Stream
 from apbm_nav.settings import Settings
 from apbm_nav.stages.wiring import build_stage, running_nodes
 
 #: Blocks end on multiples of this many seconds, so that cutting a log moves no earlier block. It
 #: is also the longest that one stage waits for advice from another.
 BLOCK = 1.0
+_NEVER = (math.inf, math.inf)
 
 
 class Driver:
@@ -29,23 +30,19 @@ class Driver:
 
         `delays` makes an input arrive that many seconds after its stamps, as it would live.
         """
-        offsets = self.settings.as_dict()
+        # The IMU comes last in each block, so that the measurements are there before its steps.
         cursors = {
-            stream: _Cursor(
-                tables, delays.get(stream, 0.0), offsets.get(f"time_offset.{stream.name}")
-            )
-            for stream, tables in sorted(sources.items(), key=lambda item: item[0] is IMU)
+            stream: _Cursor(sources[stream], delays.get(stream, 0.0) + self._time_offset(stream))
+            for stream in sorted(sources, key=lambda stream: stream is IMU)
         }
         block = min([BLOCK, *(delay / 5 for delay in delays.values() if delay > 0)])
-        while (
-            due := min((cursor.due for cursor in cursors.values()), default=math.inf)
-        ) < math.inf:
-            end = max(math.ceil(due / block) * block, due)
-            yield from self.feed(
-                (stream, cursor.take(end))
-                for stream, cursor in cursors.items()
-                if cursor.due <= end
-            )
+        while cursors := {stream: c for stream, c in cursors.items() if c.due < _NEVER}:
+            lap, due = min(cursor.due for cursor in cursors.values())
+            end = (lap, max(math.ceil(due / block) * block, due))
+            yield from self.feed((s, c.take(end)) for s, c in cursors.items() if c.due <= end)
+
+    def _time_offset(self, stream: Stream) -> float:
+        return self.settings.number(f"time_offset.{stream.name}") if stream in SENSORS else 0.0
 
     def feed(self, messages: Iterable[Message]) -> list[Message]:
         """Deliver one block's messages in order, and return all that they cause."""
@@ -70,33 +67,40 @@ class Driver:
 
 
 class _Cursor:
-    """A place in one input. `due` is when its next row arrives, on the navigator's clock."""
+    """A place in one input. `due` is the lap and the time at which its next row arrives.
 
-    def __init__(self, tables: Iterable[Array], delay: float, offset: object) -> None:
+    A table that starts well before the last one ended starts a new lap, as when a bag loops.
+    """
+
+    _rows: Array
+    _arrivals: Array
+
+    def __init__(self, tables: Iterable[Array], shift: float) -> None:
         self._tables = (table for table in tables if len(table))
-        self._shift = delay + (offset if isinstance(offset, float) else 0.0)
-        self.due = -math.inf
-        self._load()
+        self._shift = shift
+        self.due = (0.0, -math.inf)
+        self._load(-math.inf)
 
-    def take(self, end: float) -> Array:
+    def take(self, end: tuple[float, float]) -> Array:
         parts = []
         while self.due <= end:
-            count = int(self._arrivals.searchsorted(end, side="right"))
+            count = int(self._arrivals.searchsorted(end[1], side="right"))
             parts.append(self._rows[:count])
-            self._rows, self._arrivals = self._rows[count:], self._arrivals[count:]
-            if len(self._rows):
-                self.due = float(self._arrivals[0])
+            if count < len(self._rows):
+                self._rows, self._arrivals = self._rows[count:], self._arrivals[count:]
+                self.due = (self.due[0], self._arrivals.item(0))
             else:
-                self._load()
+                self._load(self._arrivals.item(-1))
         return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
-    def _load(self) -> None:
+    def _load(self, last_arrival: float) -> None:
         rows = next(self._tables, None)
         if rows is None:
-            self.due = math.inf
+            self.due = _NEVER
             return
-        self._rows: Array = rows
         # A row with a broken stamp travels with its neighbours, and the stage drops it.
-        stamps = np.where(np.isfinite(rows[:, 0]), rows[:, 0] + self._shift, 1e18)
-        self._arrivals: Array = np.minimum.accumulate(stamps[::-1])[::-1]
-        self.due = float(self._arrivals[0])
+        stamps = np.where(np.abs(rows[:, 0]) < 1e12, rows[:, 0] + self._shift, -1e12)
+        self._rows = rows
+        self._arrivals = np.maximum.accumulate(stamps)
+        first = stamps[np.argmax(stamps > -1e12)]
+        self.due = (self.due[0] + (-1e12 < first < last_arrival - BLOCK), self._arrivals.item(0))

@@ -83,10 +83,10 @@ INCREMENT = Stream(
     "increment",
     "apbm_nav/increments",
     f"start {_xyz('rotation', 'mean_rotation', 'velocity', 'position', 'rate', 'force')} "
-    "gyro_vibration accel_vibration gyro_wander accel_wander gap samples",
+    f"{_xyz('gyro_vibration', 'accel_vibration')} gyro_wander accel_wander gap samples",
 )
-#: The filter's absolute state at the IMU, as `inertial.state` defines it. `cov` covers the errors of
-#: position, velocity and attitude. `origin` is the geodetic origin of the map frame.
+#: The filter's absolute state at the IMU, as `inertial.state` defines it. `cov` covers the errors
+#: of position, velocity and attitude. `origin` is the geodetic origin of the map frame.
 STATE = Stream(
     "state",
     "apbm_nav/state",

@@ -6,6 +6,10 @@
     imu:
       grade: consumer              # or industrial, tactical, navigation
       # mounting: [0.0, 0.0, 0.0]  # roll, pitch, yaw in base_link (rad)
+      gyro_vibration_drift: 0.1    # rotor vibration shifts the biases as the throttle changes
+      accel_vibration_drift: 0.12
+    gnss_velocity:
+      std: 0.3                     # a receiver follows quick manoeuvres poorly (m/s)
     gnss:
       lever_arm: [0.0, 0.0, 0.0]   # the antenna in base_link (m)
     magnetometer:

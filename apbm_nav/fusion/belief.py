@@ -63,7 +63,12 @@ class Belief:
 
     def widen(self, first: int, std: npt.ArrayLike) -> None:
         """Add independent uncertainty to the states from `first` on."""
-        variance = np.atleast_1d(np.square(std))
-        indices = np.arange(first, first + len(variance))
+        variance, stride = np.square(std), len(self.state) + 1
         self.covariance = self.covariance.copy()
-        self.covariance[indices, indices] += variance
+        self.covariance.ravel()[first * stride :: stride][: variance.size] += variance
+
+    def forget(self, block: slice, std: float) -> None:
+        """Start the states in `block` again from zero, unrelated to all others."""
+        self.state, self.covariance = self.state.copy(), self.covariance.copy()
+        self.state[block] = self.covariance[block] = self.covariance[:, block] = 0
+        self.widen(block.start, [std] * (block.stop - block.start))

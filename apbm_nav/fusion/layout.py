@@ -31,6 +31,8 @@ class Layout:
         self, name: str, std: npt.ArrayLike, walk: float = 0.0, correlation_time: float = math.inf
     ) -> slice:
         """Add states that start at zero with the spread `std`, and return where they are."""
+        if name in self.blocks:  # Two aids may share states.
+            return self.blocks[name]
         spread = np.atleast_1d(np.asarray(std, dtype=float))
         self.blocks[name] = slice(self.size, self.size + len(spread))
         self.std = np.append(self.std, spread)

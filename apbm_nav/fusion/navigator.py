@@ -12,6 +12,7 @@ from apbm_nav.fusion.aids.aid import Aid, Outcome
 from apbm_nav.fusion.alignment import Aligner
 from apbm_nav.fusion.belief import AidStatus
 from apbm_nav.fusion.geometry import lever_arm
+from apbm_nav.fusion.gnss_clock import add_gnss_delay
 from apbm_nav.fusion.layout import Layout
 from apbm_nav.fusion.pose import Pose, pose_of_record
 from apbm_nav.fusion.propagation import Propagator
@@ -45,6 +46,7 @@ class Navigator:
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
         self.layout = Layout(settings)
+        self.gnss_delay = add_gnss_delay(settings, self.layout)
         self.aids = [
             aid(settings, self.layout) for aid in AIDS if settings.flag(f"{aid.name}.enabled")
         ]

@@ -7,6 +7,7 @@ import numpy as np
 from apbm_nav.fusion import heading
 from apbm_nav.fusion.alignment import Evidence
 from apbm_nav.fusion.belief import AidStatus, Belief
+from apbm_nav.fusion.gnss_clock import on_gnss_clock
 from apbm_nav.fusion.pose import Pose, pose_of_state
 from apbm_nav.geo.vectors import Vector, as_vector
 from apbm_nav.inertial.state import GYRO_BIAS, GYRO_SCALE, INERTIAL_SIZE, MOTION_SIZE, YAW
@@ -71,13 +72,14 @@ class Solution:
         self.stop(pose_of_state(row.item(0), state, variance, bool(row[_HEADING_KNOWN])))
         self.origin = as_vector(row[_ORIGIN])
 
-    def record(self) -> Array:
+    def record(self, gnss_delay: int) -> Array:
         """The STATE row. There must be a filter."""
         leader, covariance = self.bank[0], self._covariance()
         row = np.empty(STATE.width)
-        row[0], row[_INERTIAL] = leader.t, leader.state[:INERTIAL_SIZE]
+        state, motion_covariance = on_gnss_clock(leader.state, covariance, gnss_delay)
+        row[0], row[_INERTIAL] = leader.t, state[:INERTIAL_SIZE]
         row[_BIAS_STD] = np.sqrt(np.abs(covariance.diagonal()[GYRO_BIAS:GYRO_SCALE]))
-        row[_COVARIANCE] = covariance[:MOTION_SIZE, :MOTION_SIZE].ravel()
+        row[_COVARIANCE] = motion_covariance.ravel()
         row[_ORIGIN.start :] = (*(self.origin or ()), self.heading_known, leader.still)
         return row
 

@@ -209,4 +209,4 @@ def _write_covariance(
         row[_COV + (ATTITUDE + axis) * (MOTION_SIZE + 1)] += gyro_bias * age**2
         row[_STD + axis] = math.sqrt(world[p, p] + grown)
     interval = max(sample[END] - sample[START], 1e-3)
-    row[_RATE_VARIANCE] = gyro_bias + sample[GYRO_VIBRATION] ** 2 / interval + 1e-12
+    row[_RATE_VARIANCE] = gyro_bias + max(vector_at(sample, GYRO_VIBRATION)) ** 2 / interval + 1e-12

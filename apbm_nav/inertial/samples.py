@@ -36,7 +36,7 @@ class SampleIntegrator:
     """Takes clean IMU rows in body axes, with rising stamps, in blocks of any size."""
 
     def __init__(self) -> None:
-        self._memory = np.zeros((3, 14))
+        self._memory = np.zeros((3, 16))
 
     def increments(self, imu: Array) -> Array:
         """An increment per row. The very first has no length, for its interval is unknown."""
@@ -67,12 +67,10 @@ def _integrate(imu: Array, memory: Array) -> Array:
             set_motion(row, vector_at(gyro, _LAST), vector_at(accel, _LAST), spacing)
             _follow(gyro, rate, dt, clock[_USUAL_INTERVAL])
             _follow(accel, force, dt, clock[_USUAL_INTERVAL])
-        row[GYRO_VIBRATION], row[GYRO_WANDER] = (
-            math.sqrt(gyro[_VIBRATION]),
-            math.sqrt(gyro[_WANDER]),
-        )
-        row[ACCEL_VIBRATION] = math.sqrt(accel[_VIBRATION])
-        row[ACCEL_WANDER] = math.sqrt(accel[_WANDER])
+        for axis in range(3):
+            row[GYRO_VIBRATION + axis] = math.sqrt(gyro[_VIBRATION + axis])
+            row[ACCEL_VIBRATION + axis] = math.sqrt(accel[_VIBRATION + axis])
+        row[GYRO_WANDER], row[ACCEL_WANDER] = math.sqrt(gyro[_WANDER]), math.sqrt(accel[_WANDER])
         clock[_TIME], clock[_INTERVAL] = t, dt
         clock[_COUNT] += 1
     return rows
@@ -81,9 +79,8 @@ def _integrate(imu: Array, memory: Array) -> Array:
 @compiled
 def _follow(sensor: Array, value: Vector, dt: float, usual_interval: float) -> None:
     last = vector_at(sensor, _LAST)
-    # White noise of variance σ² on three axes gives this second difference a mean square of 18·σ².
+    # White noise of variance σ² gives this second difference a mean square of 6·σ².
     kink = subtract(subtract(value, last), subtract(last, vector_at(sensor, _BEFORE_LAST)))
-    density = dot(kink, kink) / 18 * usual_interval
     quick, slow = vector_at(sensor, _QUICK), vector_at(sensor, _SLOW)
     quick = add_scaled(quick, subtract(value, quick), dt / (dt + _QUICK_TIME))
     change = subtract(quick, slow)
@@ -92,4 +89,6 @@ def _follow(sensor: Array, value: Vector, dt: float, usual_interval: float) -> N
     put_vector(sensor, _QUICK, quick)
     put_vector(sensor, _SLOW, add_scaled(slow, change, dt / (dt + _SLOW_TIME)))
     sensor[_WANDER] += (dot(change, change) - sensor[_WANDER]) * dt / (dt + _WANDER_TIME)
-    sensor[_VIBRATION] += (density - sensor[_VIBRATION]) * dt / (dt + _VIBRATION_TIME)
+    for axis in range(3):
+        excess = kink[axis] ** 2 / 6 * usual_interval - sensor[_VIBRATION + axis]
+        sensor[_VIBRATION + axis] += excess * dt / (dt + _VIBRATION_TIME)

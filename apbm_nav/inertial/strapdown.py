@@ -93,7 +93,7 @@ def advance(state: Array, increment: Array) -> None:
 
 @compiled
 def error_model(
-    before: Array, after: Array, increment: Array, gyro_density: float, accel_density: float
+    before: Array, after: Array, increment: Array, density: Array
 ) -> tuple[Array, Array]:
     """The motion's rows of the transition matrix over `increment`, and its process noise.
 
@@ -103,7 +103,7 @@ def error_model(
         δv′ = g × φ + v × (Ω × φ + δΩ − R·δω) − (2Ω + ρ) × δv − R·δf + δg
         φ′  = −(Ω + ρ) × φ − δΩ − δρ − R·δω
 
-    The densities are variances per second.
+    `density` is the noise of the three gyros and three accelerometers, in variance per second.
     """
     dt = increment[END] - increment[START]
     place = vector_at(before, POSITION)
@@ -140,8 +140,8 @@ def error_model(
         for row in range(VELOCITY, MOTION_SIZE):
             inputs[row, GYRO_SCALE + i] = inputs[row, GYRO_BIAS + i] * rate[i]
             inputs[row, ACCEL_SCALE + i] = inputs[row, ACCEL_BIAS + i] * force[i]
-            noise[row, i] = inputs[row, GYRO_BIAS + i] * math.sqrt(gyro_density * dt)
-            noise[row, 3 + i] = inputs[row, ACCEL_BIAS + i] * math.sqrt(accel_density * dt)
+            noise[row, i] = inputs[row, GYRO_BIAS + i] * math.sqrt(density[i] * dt)
+            noise[row, 3 + i] = inputs[row, ACCEL_BIAS + i] * math.sqrt(density[3 + i] * dt)
     north_radius = radii(place)[1]
     earth_slope = scaled((0.0, -earth[2], earth[1]), 1 / north_radius)
     put_column(dynamics, VELOCITY, POSITION + 1, cross(velocity, earth_slope))

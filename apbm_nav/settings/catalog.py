@@ -63,21 +63,32 @@ _IMU = [
     _graded("accel_bias_walk", "m/s²/√s", 1, "Drift of the accelerometer bias."),
     _graded("gyro_scale_error", "", 0.2, "Standard deviation of the gyro scale."),
     _graded("accel_scale_error", "", 0.2, "Standard deviation of the accelerometer scale."),
+    _graded("gyro_vibration_share", "", 10, "How much of the measured vibration is noise."),
+    _graded("accel_vibration_share", "", 10, "The same for the accelerometer."),
     number(
-        "imu.gyro_vibration_share", 0.03, "", 0, 10,
-        "The share of the gyro's measured vibration that counts as further noise.",
+        "imu.gyro_vibration_drift", 0.0, "1/s", 0, 10,
+        "Further drift of the gyro bias, per unit of vibration. Rotors make much.",
     ),
-    number("imu.accel_vibration_share", 0.1, "", 0, 10, "The same for the accelerometer."),
+    number("imu.accel_vibration_drift", 0.0, "1/s", 0, 10, "The same for the accelerometer."),
 ]  # fmt: skip
 
 _AIDS = [
     _lever_arm("gnss", "the antenna"),
+    number(
+        "gnss.delay_error", 0.05, "s", 0, 1,
+        "How far the receiver's clock may be from the IMU's. It is estimated; 0 stops that.",
+    ),
     *_aid("gnss_position", True, 5.0, 5.0),
     number("gnss_position.std", 2.0, "m", 1e-3, 1e3, "Horizontal error of a fix that states none."),
     number("gnss_position.min_std", 0.02, "m", 1e-4, 1e3, "No fix is trusted more than this."),
     number(
-        "gnss_position.correlation_time", 60.0, "s", 0, 1e4,
-        "How long the error of a fix persists. 0: the errors are independent.",
+        "gnss_position.correlation_time", 60.0, "s", 0.1, 1e4,
+        "How long the error of a fix persists.",
+    ),
+    number("gnss_position.lasting_share", 0.5, "", 0, 0.99, "The share of it that persists."),
+    number(
+        "gnss_position.wander", 0.15, "1/√s", 0, 10,
+        "Drift of the position between fixes, as a share of their error. More follows closer.",
     ),
     *_aid("gnss_velocity", True, 5.0, 5.0),
     number("gnss_velocity.std", 0.15, "m/s", 1e-3, 100, "Horizontal error where none is stated."),
@@ -89,11 +100,11 @@ _AIDS = [
     number("dvl.mounting_error", 0.005, "rad", 0, 0.3, "How far `dvl.mounting` may be off."),
     *_aid("wheel_speed", True, 5.0, 10.0),
     _lever_arm("wheel_speed", "the point whose forward speed is measured"),
-    number("wheel_speed.std", 0.1, "m/s", 1e-3, 10, "The least error of a speed."),
+    number("wheel_speed.std", 0.15, "m/s", 1e-3, 10, "The least error of a speed."),
     number("wheel_speed.scale_error", 0.03, "", 0, 0.5, "Standard deviation of the speed's scale."),
     *_aid("nonholonomic", False, 5.0, None),
     _lever_arm("nonholonomic", "the middle of the unsteered axle"),
-    number("nonholonomic.std", 0.1, "m/s", 1e-3, 10, "Sideways and vertical slip, each second."),
+    number("nonholonomic.std", 0.03, "m/s", 1e-3, 10, "Sideways and vertical slip, each second."),
     number(
         "nonholonomic.mounting_error", 0.05, "rad", 0, 0.3,
         "How far the direction of travel may be from the x axis of base_link.",

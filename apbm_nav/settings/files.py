@@ -86,7 +86,7 @@ def _parse_yaml(source: bytes | str) -> object:
         for event in yaml.parse(source, yaml.SafeLoader):
             depth += isinstance(event, yaml.CollectionStartEvent)
             depth -= isinstance(event, yaml.CollectionEndEvent)
-            line = event.start_mark.line + 1
+            line = event.start_mark.line + 1 if event.start_mark else 1
             if depth > MAX_DEPTH:
                 raise InputError(f"line {line}: nested deeper than the limit of {MAX_DEPTH}")
             if isinstance(event, yaml.AliasEvent):

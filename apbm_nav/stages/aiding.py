@@ -81,7 +81,7 @@ class AidingStage(Stage):
             outcomes += self._timeline.advance(increment)
             self._steps += 1
             if self._timeline.solution.bank:
-                states.append(self._timeline.solution.record())
+                states.append(self._timeline.solution.record(self._navigator.gnss_delay))
         warn_of_trouble(self._timeline.solution, self.findings)
         messages: list[Message] = [(STATE, np.array(states))] if states else []
         return [*messages, (RESIDUAL, _residual_rows(outcomes))] if outcomes else messages

@@ -68,8 +68,8 @@ def warn_of_trouble(solution: Solution, findings: Findings) -> None:
         if tries >= _ENOUGH_TRIES and status.rejected > _TROUBLED_SHARE * tries:
             findings.warn(
                 f"{name} rejected",
-                f"More than {_TROUBLED_SHARE:.0%} of {name} was rejected. Check its mounting, lever "
-                f"arm, clock and noise, or set {name}.enabled to false.",
+                f"More than {_TROUBLED_SHARE:.0%} of {name} was rejected. Check its mounting, "
+                f"lever arm, clock and noise, or set {name}.enabled to false.",
             )
     if solution.realignments:
         findings.warn(

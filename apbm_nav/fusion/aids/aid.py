@@ -58,6 +58,9 @@ class Aid(ABC):
         timeout = f"{self.name}.timeout"
         self.timeout = settings.number(timeout) if timeout in SCHEMA else math.inf
 
+    def prepare(self, belief: Belief, row: Array) -> None:  # noqa: B027 (optional)
+        """Change the belief's uncertainty as the sensor's new row calls for."""
+
     @abstractmethod
     def observe(self, belief: Belief, row: Array) -> Observation | None:
         """Compare a row of `stream` (or the increment) with the belief. None: it does not apply."""
@@ -74,6 +77,7 @@ class Aid(ABC):
         return t - belief.status[self.name].last_tried >= self.min_interval
 
     def apply(self, belief: Belief, row: Array) -> Outcome | None:
+        self.prepare(belief, row)
         observation = self.observe(belief, row)
         if observation is None:
             return None

@@ -1,8 +1,8 @@
 """GNSS fixes.
 
-Most of a fix's error lasts for many seconds. Taken as white, it would average away and the filter
+Part of a fix's error lasts for many seconds. Taken as white, it would average away and the filter
 would claim too much. So three Gauss-Markov states of unit variance carry the lasting part, scaled
-by each fix's own standard deviation, which also serves when RTK and plain fixes alternate.
+by the accuracy that the receiver states.
 """
 
 import math
@@ -12,13 +12,16 @@ import numpy as np
 from apbm_nav.fusion.aids.aid import Aid, Observation, stated_or
 from apbm_nav.fusion.belief import Belief
 from apbm_nav.fusion.geometry import lever_arm, step_to
+from apbm_nav.fusion.gnss_clock import add_gnss_delay, way_back
 from apbm_nav.fusion.layout import Layout
 from apbm_nav.inertial.state import POSITION, UP, VELOCITY
 from apbm_nav.records import GNSS_POSITION, Array
 from apbm_nav.settings import Settings
 
 _STD, _STATUS = GNSS_POSITION.span("std_e", "std_u"), GNSS_POSITION.index("status")
-_LASTING_SHARE = 0.9
+#: A stated accuracy that changes by this factor is another kind of fix, with another error.
+_NEW_MODE = 6.0
+_LEVEL, _LEVEL_RISE_TIME = "gnss_level", 300.0
 #: NavSatStatus.STATUS_GBAS_FIX. Drivers report RTK float and fixed alike, so assume float.
 _RTK, _RTK_STD = 2, 0.5
 #: A jump of the estimate by more than this, in metres, waits for a second fix to agree.
@@ -41,27 +44,46 @@ class GnssPosition(Aid):
         self._plain_std = settings.number("gnss_position.std") * shape
         self._rtk_std = np.minimum(self._plain_std, _RTK_STD * shape)
         self._min_std = settings.number("gnss_position.min_std")
+        self._share = settings.number("gnss_position.lasting_share")
+        self._wander = settings.number("gnss_position.wander")
+        self._delay = add_gnss_delay(settings, layout)
         time = settings.number("gnss_position.correlation_time")
-        self._share = _LASTING_SHARE if time > 0 else 0.0
-        self._error = layout.add("gnss_error", [1.0] * 3, correlation_time=time or 1.0)
+        self._error = layout.add("gnss_error", [1.0] * 3, correlation_time=time)
         self._diagonal = (np.arange(3), np.arange(self._error.start, self._error.stop))
 
     def std_of(self, row: Array) -> Array:
         fallback = self._rtk_std if row[_STATUS] == _RTK else self._plain_std
         return np.maximum(stated_or(row[_STD], fallback), self._min_std)
 
+    def prepare(self, belief: Belief, row: Array) -> None:
+        """Follow the size of the lasting error: near the best accuracy that was stated of late.
+
+        Scaling by each fix's own figure would let the filter "measure" the lasting error from how
+        that figure jitters.
+        """
+        std = self.std_of(row)
+        t, level = belief.memory.get(_LEVEL, (belief.t, std))
+        if not 1 / _NEW_MODE < std[0] / level[0] < _NEW_MODE:
+            level = std
+            belief.forget(self._error, 1.0)
+        level = np.minimum(std, level * (1 + (belief.t - t) / _LEVEL_RISE_TIME))
+        belief.memory[_LEVEL] = (belief.t, level)
+        belief.widen(POSITION, level * (self._wander * math.sqrt(min(belief.t - t, 1.0))))
+        if belief.memory.pop(ASSUMED_POSITION, False):
+            distance = np.linalg.norm(self.observe(belief, row).innovation)
+            belief.widen(POSITION, distance + 10 * std)
+
     def observe(self, belief: Belief, row: Array) -> Observation:
         latitude, longitude, altitude = row[1:4].tolist()
         flat = math.isnan(altitude)
         place = (latitude, longitude, belief.state.item(UP) if flat else altitude)
         step, jacobian = step_to(belief.state, self._lever, place)
-        std = self.std_of(row)
-        lasting = self._share * std
+        back, back_jacobian = way_back(belief.state, self._delay)
+        std, lasting = self.std_of(row), self._share * belief.memory[_LEVEL][1]
+        jacobian += back_jacobian
         jacobian[self._diagonal] = lasting
-        innovation = step - lasting * belief.state[self._error]
-        observation = Observation(innovation, jacobian, std * std * (1 - self._share**2))
-        if belief.memory.pop(ASSUMED_POSITION, False):
-            belief.widen(POSITION, np.abs(step) + 10 * std)
+        innovation = step - back - lasting * belief.state[self._error]
+        observation = Observation(innovation, jacobian, std * std - lasting * lasting)
         return observation.first(2) if flat else observation
 
     def vouches_for(self, belief: Belief, observation: Observation) -> bool:

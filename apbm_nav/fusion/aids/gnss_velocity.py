@@ -6,8 +6,12 @@ import numpy as np
 
 from apbm_nav.fusion.aids.aid import Aid, Observation, note_speed, stated_or
 from apbm_nav.fusion.belief import Belief
-from apbm_nav.fusion.geometry import lever_arm, world_velocity
+from apbm_nav.fusion.geometry import acceleration, lever_arm, world_velocity
+from apbm_nav.fusion.gnss_clock import add_gnss_delay
 from apbm_nav.fusion.layout import Layout
+from apbm_nav.geo.rotation import rotate
+from apbm_nav.geo.vectors import ZERO
+from apbm_nav.inertial.state import attitude_of
 from apbm_nav.records import GNSS_VELOCITY, Array
 from apbm_nav.settings import Settings
 
@@ -26,9 +30,16 @@ class GnssVelocity(Aid):
         super().__init__(settings, layout)
         self._lever = lever_arm(settings, "gnss")
         self._std = settings.number("gnss_velocity.std") * np.array([1.0, 1.0, 2.0])
+        self._delay = add_gnss_delay(settings, layout)
+        # A receiver smooths its velocity, which so lags even its own position.
+        self._lag = layout.add("gnss_velocity_lag", settings.number("gnss.delay_error")).start
 
     def observe(self, belief: Belief, row: Array) -> Observation:
         predicted, jacobian = world_velocity(belief.state, belief.motion, self._lever)
+        in_body = acceleration(belief.state, belief.motion)
+        gaining = np.array(ZERO if belief.still else rotate(attitude_of(belief.state), in_body))
+        predicted -= gaining * (belief.state[self._delay] + belief.state[self._lag])
+        jacobian[:, self._delay] = jacobian[:, self._lag] = -gaining
         std = np.maximum(stated_or(row[_STD], self._std), _MIN_STD)
         note_speed(belief, math.hypot(row[1], row[2]), std[0])
         observation = Observation(row[1:4] - predicted, jacobian, std * std)

@@ -51,7 +51,7 @@ class Magnetometer(Aid):
         belief.widen(self._bias.start, [3 * np.linalg.norm(observation.innovation)] * 3)
 
     def heading_error(self, belief: Belief, row: Array) -> float:
-        """The turn that would make the belief agree with `row`, as a plain compass would have it."""
+        """The turn that would make the belief agree with `row`, read as a plain compass."""
         seen = rotate(attitude_of(belief.state), as_vector(self._to_body @ row[1:]))
         east, north, _ = self._field(belief)
         return math.atan2(north, east) - math.atan2(seen[1], seen[0])

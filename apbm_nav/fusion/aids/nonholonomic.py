@@ -17,6 +17,8 @@ from apbm_nav.records import Array
 from apbm_nav.settings import Settings
 
 _AXLE_STD = 1.0
+#: The point about which the body turns moves by this much, in metres; most on skid steering.
+_PIVOT_PLAY = 0.1
 #: Load and fuel change how the body sits on its springs.
 _SLOPE_WALK = 3e-5
 #: Until the speed is known this well (m/s), the constraint would fix a direction without a length.
@@ -32,7 +34,7 @@ class Nonholonomic(Aid):
     def __init__(self, settings: Settings, layout: Layout) -> None:
         super().__init__(settings, layout)
         self._lever = lever_arm(settings, "nonholonomic")
-        self._std = settings.number("nonholonomic.std")
+        self._variance = settings.number("nonholonomic.std") ** 2
         slope_std = settings.number("nonholonomic.mounting_error")
         self._slopes = layout.add("travel_slopes", [slope_std] * 2, walk=_SLOPE_WALK)
         self._axle = layout.add("axle_distance", _AXLE_STD).start
@@ -53,4 +55,5 @@ class Nonholonomic(Aid):
         jacobian[0, self._axle], jacobian[1, self._axle] = yaw_rate, -pitch_rate
         # Slip lasts, so trying more often must not add information.
         interval = min(belief.t - belief.status[self.name].last_tried, 1.0)
-        return Observation(-(across @ velocity), jacobian, np.full(2, self._std**2 / interval))
+        slip = self._variance + np.square([_PIVOT_PLAY * yaw_rate, _PIVOT_PLAY * pitch_rate])
+        return Observation(-(across @ velocity), jacobian, slip / interval)

@@ -15,6 +15,8 @@ from apbm_nav.settings import Settings
 _SCALE_WALK = 3e-5
 #: Speed from a vehicle bus is filtered, and stamped when it arrives: σ and drift of that delay.
 _DELAY_STD, _DELAY_WALK = 0.2, 5e-3
+#: Wheels that stand read next to nothing, in m/s, however rough they are in motion.
+_STD_AT_REST = 0.015
 _IS_SIGNED = "wheel_speed_is_signed"
 
 
@@ -41,9 +43,9 @@ class WheelSpeed(Aid):
         if speed < -self._std:
             belief.memory[_IS_SIGNED] = True
         elif forward < 0 and _IS_SIGNED not in belief.memory:
-            if forward < -2 * math.sqrt((jacobian @ belief.covariance @ jacobian.T).item()):
-                speed = -speed
-        note_speed(belief, abs(speed), self._std / 3)
+            forward_std = math.sqrt((jacobian @ belief.covariance @ jacobian.T).item())
+            speed = -speed if forward < -2 * forward_std else speed
+        note_speed(belief, abs(speed), _STD_AT_REST)
 
         gain = 1 + belief.state.item(self._scale)
         gaining = 0.0 if belief.still else acceleration(belief.state, belief.motion)[0]

@@ -14,6 +14,7 @@ from apbm_nav.records import Array
 from apbm_nav.settings import Settings
 
 _BIAS = slice(GYRO_BIAS, GYRO_BIAS + 3)
+_VIBRATION = slice(GYRO_VIBRATION, GYRO_VIBRATION + 3)
 #: Rates are averaged for this long, in seconds. Rocking on the springs cancels meanwhile.
 _WINDOW = 0.5
 
@@ -41,6 +42,6 @@ class ZeroRate(Aid):
             belief.state, earth_rate(vector_at(belief.state, POSITION))
         )
         jacobian[:, _BIAS] = np.eye(3)
-        density = max(self._noise, row[GYRO_VIBRATION] / 3, row[GYRO_WANDER] / 3, 1e-7) ** 2
+        density = np.maximum(row[_VIBRATION] / 3, max(self._noise, row[GYRO_WANDER] / 3, 1e-7)) ** 2
         innovation = angle / duration - earth - belief.state[_BIAS]
-        return Observation(innovation, jacobian, np.full(3, density / duration))
+        return Observation(innovation, jacobian, density / duration)
