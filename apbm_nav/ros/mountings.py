@@ -3,8 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from apbm_nav.logs.bags.reading import _PLACED_BY as PLACED_BY
-from apbm_nav.logs.messages import mounting_from_transforms
+from apbm_nav.logs.messages import PLACED_BY, mounting_from_transforms
 from apbm_nav.records import Stream
 from apbm_nav.ros.inbox import Inbox
 from apbm_nav.ros.session import LATCHED_QOS, TF_MESSAGE, message_class

@@ -83,7 +83,8 @@ class StageNode:
         self._guarded(self._work)
         now = time.monotonic()
         for chore, period in self._chores.items():
-            if now >= self._due[chore]:
+            # While a sample waits for its correction, only an overdue chore may delay it.
+            if now >= self._due[chore] + self._unsettled * period:
                 self._due[chore] = now + period
                 self._guarded(chore)
 

@@ -10,9 +10,9 @@ from geometry_msgs.msg import TransformStamped
 from rclpy.node import Node
 from rosgraph_msgs.msg import Clock
 
+from apbm_nav.logs.messages import PLACED_BY
 from apbm_nav.records import IMU, Array, Stream
 from apbm_nav.ros.encoding import ENCODERS
-from apbm_nav.ros.mountings import PLACED_BY
 from apbm_nav.ros.session import LATCHED_QOS, RELIABLE_QOS, TF_MESSAGE, input_topic, message_class
 from apbm_nav.ros.stamps import to_stamp
 from apbm_nav.settings import Settings
