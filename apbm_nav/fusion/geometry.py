@@ -7,7 +7,7 @@ import numpy as np
 
 from apbm_nav.compiled import compiled
 from apbm_nav.geo.earth import gravity, step_between
-from apbm_nav.geo.rotation import inverse, rotate
+from apbm_nav.geo.rotation import IDENTITY, inverse, rotate
 from apbm_nav.geo.vectors import (
     AXES,
     Vector,
@@ -21,6 +21,8 @@ from apbm_nav.geo.vectors import (
 )
 from apbm_nav.inertial.increments import FORCE, RATE
 from apbm_nav.inertial.state import (
+    ACCEL_BIAS,
+    ACCEL_SCALE,
     ATTITUDE,
     GYRO_BIAS,
     GYRO_SCALE,
@@ -91,3 +93,23 @@ def acceleration(state: Array, motion: Array) -> Vector:
     """The specific force without gravity, in body axes."""
     down = rotate(inverse(attitude_of(state)), (0.0, 0.0, -gravity(vector_at(state, POSITION))))
     return add(true_force(state, vector_at(motion, FORCE)), down)
+
+
+@compiled
+def acceleration_with_jacobian(state: Array, motion: Array, in_world: bool) -> tuple[Array, Array]:
+    """`acceleration` in ENU or in body axes."""
+    attitude = attitude_of(state)
+    force = true_force(state, vector_at(motion, FORCE))
+    up = (0.0, 0.0, gravity(vector_at(state, POSITION)))
+    to_frame = attitude if in_world else IDENTITY
+    jacobian = np.zeros((3, len(state)))
+    for i in range(3):
+        by_bias = rotate(to_frame, scaled(AXES[i], -1 / (1 + state[ACCEL_SCALE + i])))
+        if in_world:
+            by_attitude = cross(AXES[i], rotate(attitude, force))
+        else:
+            by_attitude = rotate(inverse(attitude), cross(AXES[i], up))
+        put_column(jacobian, 0, ATTITUDE + i, by_attitude)
+        put_column(jacobian, 0, ACCEL_BIAS + i, by_bias)
+        put_column(jacobian, 0, ACCEL_SCALE + i, scaled(by_bias, force[i]))
+    return np.array(rotate(to_frame, acceleration(state, motion))), jacobian

@@ -14,6 +14,7 @@ from apbm_nav.geo.rotation import from_rotation_vector, to_matrix, turn_between
 from apbm_nav.geo.vectors import vector_at
 from apbm_nav.inertial.state import (
     ATTITUDE,
+    INERTIAL_SIZE,
     MOTION_SIZE,
     POSITION,
     VELOCITY,
@@ -34,6 +35,8 @@ UNKNOWN_YAW_VARIANCE = math.pi**2 / 3
 _DROP_MARGIN, _LEAD_MARGIN = 15.0, 2.0
 #: The heading is declared once all filters are within this angle, and the spread is below half.
 _AGREEMENT = 0.6
+#: The winner was linearised about a yaw that was far off, so it knows less than it claims.
+_DOUBT, _DOUBTED = 3.0, slice(VELOCITY, INERTIAL_SIZE)
 
 
 def turned(belief: Belief, angle: float) -> Belief:
@@ -81,6 +84,7 @@ def narrowed(bank: list[Belief], drives_forward: bool) -> list[Belief]:
     scatter = scatter_about_leader(running)
     if len(running) > 1 and running[0].covariance[YAW, YAW] + scatter[YAW, YAW] > _AGREEMENT**2 / 4:
         return running
+    scatter[_DOUBTED, _DOUBTED] += _DOUBT * running[0].covariance[_DOUBTED, _DOUBTED]
     running[0].covariance = running[0].covariance + scatter
     return running[:1]
 

@@ -178,9 +178,12 @@ class Navigator:
 
 def _apply(aid: Aid, solution: Solution, row: Array) -> Outcome | None:
     """Apply to every filter, and return the leader's outcome."""
-    for belief in solution.bank[1:]:
-        aid.apply(belief, row)
-    return aid.apply(solution.bank[0], row)
+    outcomes = [aid.apply(belief, row) for belief in solution.bank]
+    tried = [outcome for outcome in outcomes if outcome]
+    if len(tried) == len(solution.bank) > 1:  # Likelihoods compare only on the same data.
+        for belief, outcome in zip(solution.bank, tried, strict=True):
+            belief.log_likelihood += outcome.log_likelihood
+    return outcomes[0]
 
 
 def _gnss_resets(solution: Solution) -> int:

@@ -25,7 +25,7 @@ from apbm_nav.ros.outputs import CONVERTERS, Surroundings
 from apbm_nav.ros.parameters import declare_settings
 from apbm_nav.ros.sensors import Sensors
 from apbm_nav.ros.transforms import warm_up_transforms
-from apbm_nav.stages.warmup import warm_up
+from apbm_nav.ros.warmup import warm_up
 from apbm_nav.stages.wiring import build_stage
 
 #: Seconds of steady wall time between looks at the services and the graph, and between reports.

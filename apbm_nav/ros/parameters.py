@@ -7,7 +7,7 @@ from rclpy.node import Node
 
 from apbm_nav.ros.session import check_names
 from apbm_nav.settings import SCHEMA, Setting, Settings, load_settings
-from apbm_nav.settings.files import _FOREIGN
+from apbm_nav.settings.files import ROS_OWN
 
 
 def declare_settings(node: Node) -> Settings:
@@ -17,7 +17,7 @@ def declare_settings(node: Node) -> Settings:
     """
     given: dict[str, object] = {}
     for name in node.get_parameters_by_prefix(""):
-        if name.split(".")[0] not in _FOREIGN:
+        if name.split(".")[0] not in ROS_OWN:
             value = node.get_parameter(name).value
             given[name] = list(value) if isinstance(value, array.array) else value
             node.undeclare_parameter(name)

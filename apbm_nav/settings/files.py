@@ -15,7 +15,7 @@ MAX_DEPTH = 16
 
 _PARAMETERS = "ros__parameters"
 #: Parameters that belong to ROS itself, and may stand in the same file.
-_FOREIGN = ("use_sim_time", "qos_overrides", "start_type_description_service")
+ROS_OWN = ("use_sim_time", "qos_overrides", "start_type_description_service")
 
 
 def share_folder() -> Path:
@@ -107,6 +107,6 @@ def _flatten(tree: dict[object, object], prefix: str) -> dict[str, object]:
             flat |= _flatten(value or {}, "")  # What stood before was a node's name.
         elif isinstance(value, dict):
             flat |= _flatten(value, f"{name}.")
-        elif name.split(".")[0] not in _FOREIGN:
+        elif name.split(".")[0] not in ROS_OWN:
             flat[name] = value
     return flat

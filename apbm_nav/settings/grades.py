@@ -1,7 +1,7 @@
 """The IMU error figures that follow from `imu.grade`.
 
 They describe a sensor as installed, with temperature and some shaking, so they are looser than a
-data sheet. `catalog` gives the units.
+data sheet. `groups.imu` gives the units.
 """
 
 _NAMES = (

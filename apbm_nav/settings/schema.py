@@ -8,6 +8,9 @@ from apbm_nav.errors import InputError
 
 Value = bool | float | str | tuple[float, ...] | None
 
+#: A little over 2π: a larger angle was surely typed in degrees.
+TURN = 6.3
+
 
 @dataclass(frozen=True)
 class Setting:
@@ -82,3 +85,24 @@ def text(name: str, default: str, meaning: str, choices: tuple[str, ...] = ()) -
 
 def vector(name: str, unit: str, limit: float, meaning: str) -> Setting:
     return Setting(name, "vector", (0.0, 0.0, 0.0), meaning, unit, -limit, limit)
+
+
+def aid(name: str, enabled: bool, gate: float, timeout: float | None) -> list[Setting]:
+    """What all aids have. One with no timeout is an assumption, and is never forced back in."""
+    group = [
+        flag(f"{name}.enabled", enabled, "Use this aid."),
+        number(f"{name}.gate", gate, "σ", 1, 1000, "Reject an innovation larger than this."),
+    ]
+    if timeout is not None:
+        meaning = "After rejections for this long, trust the sensor again."
+        group.append(number(f"{name}.timeout", timeout, "s", 0.1, 3600, meaning))
+    return group
+
+
+def lever_arm(name: str, what: str) -> Setting:
+    return vector(f"{name}.lever_arm", "m", 500, f"Position of {what} in base_link.")
+
+
+def mounting(name: str, what: str) -> Setting:
+    meaning = f"Roll, pitch and yaw of {what} in base_link, as in a URDF joint."
+    return vector(f"{name}.mounting", "rad", TURN, meaning)

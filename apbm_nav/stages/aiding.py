@@ -98,7 +98,7 @@ def _residual_rows(outcomes: list[Outcome]) -> Array:
     return np.array(
         [
             (t, _AID_INDEX[aid.name], axis, innovation, spread, math.sqrt(variance), used)
-            for t, aid, observation, std, used in outcomes
+            for t, aid, observation, std, used, _ in outcomes
             for axis, (innovation, spread, variance) in enumerate(
                 zip(
                     observation.innovation.tolist(),

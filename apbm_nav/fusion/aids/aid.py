@@ -37,6 +37,7 @@ class Outcome(NamedTuple):
     observation: Observation
     std: Array
     used: bool
+    log_likelihood: float
 
 
 class Aid(ABC):
@@ -52,6 +53,8 @@ class Aid(ABC):
     earth_fixed: ClassVar[bool] = False
     #: Errors of samples closer than this are not independent, so the later one is skipped.
     min_interval: ClassVar[float] = 0.045
+    #: An innovation below this is given less weight if it is unlikely, but is never rejected.
+    harmless: ClassVar[float] = 0.0
 
     def __init__(self, settings: Settings, layout: Layout) -> None:
         self.gate = settings.number(f"{self.name}.gate")
@@ -90,7 +93,9 @@ class Aid(ABC):
         error, covariance, std, distance, half_log_determinant = update(
             belief.covariance, jacobian, innovation, variance, SOFT_LIMIT
         )
-        used = vouched and distance <= self.gate
+        used = vouched and (
+            distance <= self.gate or max(map(abs, innovation.tolist())) < self.harmless
+        )
         if used:
             belief.state, belief.covariance = corrected(belief.state, error), covariance
             change = vector_at(error, VELOCITY)
@@ -99,7 +104,6 @@ class Aid(ABC):
                 back = (-change[0], -change[1], -change[2])
                 belief.covariance = with_world_velocity(covariance, back)
         nis = distance**2 if distance <= self.gate else self.gate**2
-        belief.log_likelihood -= nis / 2 + half_log_determinant
         belief.status[self.name] = AidStatus(
             status.used + used,
             status.rejected + (not used),
@@ -110,7 +114,7 @@ class Aid(ABC):
             0.0 if used else status.locked_out + min(t - status.last_tried, _LONGEST_INTERVAL),
             status.mean_nis + 0.02 * (nis / len(innovation) - status.mean_nis),
         )
-        return Outcome(t, self, observation, std, used)
+        return Outcome(t, self, observation, std, used, -nis / 2 - half_log_determinant)
 
 
 def stated_or(stated: Array, fallback: Array) -> Array:

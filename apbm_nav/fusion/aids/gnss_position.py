@@ -36,6 +36,7 @@ class GnssPosition(Aid):
     axes = ("east", "north", "up")
     unit = "m"
     earth_fixed = True
+    harmless = 1.0  # RTK fixes hop by decimetres while they claim centimetres.
 
     def __init__(self, settings: Settings, layout: Layout) -> None:
         super().__init__(settings, layout)

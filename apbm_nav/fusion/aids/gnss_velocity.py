@@ -6,12 +6,9 @@ import numpy as np
 
 from apbm_nav.fusion.aids.aid import Aid, Observation, note_speed, stated_or
 from apbm_nav.fusion.belief import Belief
-from apbm_nav.fusion.geometry import acceleration, lever_arm, world_velocity
+from apbm_nav.fusion.geometry import acceleration_with_jacobian, lever_arm, world_velocity
 from apbm_nav.fusion.gnss_clock import add_gnss_delay
 from apbm_nav.fusion.layout import Layout
-from apbm_nav.geo.rotation import rotate
-from apbm_nav.geo.vectors import ZERO
-from apbm_nav.inertial.state import attitude_of
 from apbm_nav.records import GNSS_VELOCITY, Array
 from apbm_nav.settings import Settings
 
@@ -36,10 +33,12 @@ class GnssVelocity(Aid):
 
     def observe(self, belief: Belief, row: Array) -> Observation:
         predicted, jacobian = world_velocity(belief.state, belief.motion, self._lever)
-        in_body = acceleration(belief.state, belief.motion)
-        gaining = np.array(ZERO if belief.still else rotate(attitude_of(belief.state), in_body))
-        predicted -= gaining * (belief.state[self._delay] + belief.state[self._lag])
-        jacobian[:, self._delay] = jacobian[:, self._lag] = -gaining
+        if not belief.still:
+            gaining, its_jacobian = acceleration_with_jacobian(belief.state, belief.motion, True)
+            delay = belief.state[self._delay] + belief.state[self._lag]
+            predicted -= delay * gaining
+            jacobian -= delay * its_jacobian
+            jacobian[:, self._delay] = jacobian[:, self._lag] = -gaining
         std = np.maximum(stated_or(row[_STD], self._std), _MIN_STD)
         note_speed(belief, math.hypot(row[1], row[2]), std[0])
         observation = Observation(row[1:4] - predicted, jacobian, std * std)

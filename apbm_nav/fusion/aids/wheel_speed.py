@@ -6,7 +6,7 @@ import numpy as np
 
 from apbm_nav.fusion.aids.aid import Aid, Observation, note_speed
 from apbm_nav.fusion.belief import Belief
-from apbm_nav.fusion.geometry import acceleration, body_velocity, lever_arm
+from apbm_nav.fusion.geometry import acceleration_with_jacobian, body_velocity, lever_arm
 from apbm_nav.fusion.layout import Layout
 from apbm_nav.records import WHEEL_SPEED, Array
 from apbm_nav.settings import Settings
@@ -47,10 +47,13 @@ class WheelSpeed(Aid):
             speed = -speed if forward < -2 * forward_std else speed
         note_speed(belief, abs(speed), _STD_AT_REST)
 
+        if not belief.still:
+            gaining, its_jacobian = acceleration_with_jacobian(belief.state, belief.motion, False)
+            delay = belief.state.item(self._delay)
+            forward -= delay * gaining.item(0)
+            jacobian -= delay * its_jacobian[:1]
+            jacobian[0, self._delay] = -gaining[0]
         gain = 1 + belief.state.item(self._scale)
-        gaining = 0.0 if belief.still else acceleration(belief.state, belief.motion)[0]
-        delayed = forward - gaining * belief.state.item(self._delay)
-        jacobian = gain * jacobian
-        jacobian[0, self._scale] = delayed
-        jacobian[0, self._delay] = -gain * gaining
-        return Observation(np.array([speed - gain * delayed]), jacobian, np.array([std * std]))
+        jacobian *= gain
+        jacobian[0, self._scale] = forward
+        return Observation(np.array([speed - gain * forward]), jacobian, np.array([std * std]))

@@ -25,7 +25,6 @@ from apbm_nav.records import IMU, SENSORS, Findings, Stream
 from apbm_nav.settings import SCHEMA, Settings
 
 _TRANSFORMS = "tf2_msgs/msg/TFMessage"
-_PLACED_BY = PLACED_BY
 _BATCH_ROWS = 2048
 
 

@@ -15,7 +15,7 @@ from apbm_nav.records import (
     MAGNETOMETER,
     WHEEL_SPEED,
 )
-from apbm_nav.settings import Settings
+from apbm_nav.settings import VEHICLES, Settings, load_settings
 from apbm_nav.stages.odometry import to_odometry
 
 
@@ -39,3 +39,9 @@ def warm_up(settings: Settings) -> None:
     for stream, rows in Driver(Settings(plain)).run(sources):
         if stream is ESTIMATE:
             to_odometry(rows)
+
+
+def warm_up_all() -> None:
+    """Fill the cache for every vehicle's defaults."""
+    for vehicle in VEHICLES:
+        warm_up(load_settings(vehicle))

@@ -1,0 +1,60 @@
+"""The aids."""
+
+from apbm_nav.settings.schema import aid, lever_arm, mounting, number, text
+
+SETTINGS = [
+    lever_arm("gnss", "the antenna"),
+    number(
+        "gnss.delay_error", 0.05, "s", 0, 1,
+        "How far the receiver's clock may be from the IMU's. It is estimated; 0 stops that.",
+    ),
+    *aid("gnss_position", True, 5.0, 5.0),
+    number("gnss_position.std", 2.0, "m", 1e-3, 1e3, "Horizontal error of a fix that states none."),
+    number("gnss_position.min_std", 0.02, "m", 1e-4, 1e3, "No fix is trusted more than this."),
+    number(
+        "gnss_position.correlation_time", 60.0, "s", 0.1, 1e4,
+        "How long the error of a fix persists.",
+    ),
+    number("gnss_position.lasting_share", 0.5, "", 0, 0.99, "The share of it that persists."),
+    number(
+        "gnss_position.wander", 0.15, "1/√s", 0, 10,
+        "Drift of the position between fixes, as a share of their error. More follows closer.",
+    ),
+    *aid("gnss_velocity", True, 5.0, 5.0),
+    number("gnss_velocity.std", 0.15, "m/s", 1e-3, 100, "Horizontal error where none is stated."),
+    *aid("dvl", True, 5.0, 10.0),
+    lever_arm("dvl", "the DVL"),
+    mounting("dvl", "the DVL"),
+    number("dvl.std", 0.02, "m/s", 1e-4, 10, "Error of a velocity that states none."),
+    number("dvl.scale_error", 0.003, "", 0, 0.2, "Standard deviation of the DVL's scale."),
+    number("dvl.mounting_error", 0.005, "rad", 0, 0.3, "How far `dvl.mounting` may be off."),
+    *aid("wheel_speed", True, 5.0, 10.0),
+    lever_arm("wheel_speed", "the point whose forward speed is measured"),
+    number("wheel_speed.std", 0.15, "m/s", 1e-3, 10, "The least error of a speed."),
+    number("wheel_speed.scale_error", 0.03, "", 0, 0.5, "Standard deviation of the speed's scale."),
+    *aid("nonholonomic", False, 5.0, None),
+    lever_arm("nonholonomic", "the middle of the unsteered axle"),
+    number("nonholonomic.std", 0.03, "m/s", 1e-3, 10, "Sideways and vertical slip, each second."),
+    number(
+        "nonholonomic.mounting_error", 0.05, "rad", 0, 0.3,
+        "How far the direction of travel may be from the x axis of base_link.",
+    ),
+    *aid("zero_velocity", True, 4.0, None),
+    number("zero_velocity.std", 0.02, "m/s", 1e-4, 1, "Motion that is left at rest."),
+    *aid("zero_rate", True, 4.0, None),
+    number("stillness.accel", 0.08, "m/s²", 0, 5, "At rest, smoothed force wanders less."),
+    number("stillness.gyro", 0.006, "rad/s", 0, 1, "At rest, smoothed rate wanders less."),
+    *aid("height", True, 5.0, 5.0),
+    lever_arm("height", "the barometer or depth sensor"),
+    text("height.medium", "air", "What `pressure` is measured in.", ("air", "sea", "fresh_water")),
+    number("height.std", 1.0, "m", 1e-3, 100, "Error of a height."),
+    number("height.drift", 0.05, "m/√s", 0, 10, "Drift of the sensor's zero."),
+    *aid("magnetometer", False, 4.0, 30.0),
+    mounting("magnetometer", "the magnetometer"),
+    number("magnetometer.std", 2e-6, "T", 1e-9, 1e-4, "Error of a reading."),
+    number("magnetometer.bias", 5e-6, "T", 0, 1e-3, "Standard deviation of the vehicle's field."),
+    number(
+        "magnetometer.declination", None, "rad", -3.2, 3.2,
+        "Magnetic north, east of true north. Unset: from the World Magnetic Model.",
+    ),
+]  # fmt: skip

@@ -1,0 +1,88 @@
+"""Navigates simulated logs in memory, and compares the result with the truth."""
+
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from apbm_nav.geo.earth import step_between
+from apbm_nav.geo.vectors import as_vector
+from apbm_nav.logs import withhold
+from apbm_nav.offline import Driver
+from apbm_nav.records import ESTIMATE, INITIAL_POSE, REFERENCE, STATE
+from apbm_nav.settings import load_settings
+from apbm_nav.sim import SCENARIOS, simulate
+
+
+@cache
+def simulated(vehicle, seed=0, **changes):
+    """A short log. It is shared between tests, so copy a table before changing it."""
+    scenario = replace(SCENARIOS[vehicle], **({"duration": 70.0, "rest": 8.0} | changes))
+    return scenario, simulate(scenario, seed)
+
+
+def true_pose(log, **stds):
+    columns = dict(zip(REFERENCE.columns[:-1], log.reference[0], strict=False))
+    return INITIAL_POSE.table(**columns, **stds)
+
+
+def without(tables, stream, start, end):
+    """`tables` with `stream` silent between two stamps."""
+    rows = tables[stream]
+    return tables | {stream: rows[(rows[:, 0] <= start) | (rows[:, 0] > end)]}
+
+
+class Run:
+    def __init__(self, simulation, tables=None, settings=(), outages=(), delays=()):
+        scenario, self.log = simulation
+        self.start = self.log.reference[0, 0]
+        chosen = {"imu.grade": scenario.grade or "navigation"} | dict(settings)
+        self.driver = Driver(load_settings(scenario.vehicle).overridden(chosen))
+        cuts = np.array([(self.start + a, self.start + b, 0) for a, b in outages]).reshape(-1, 3)
+        sources = {
+            stream: withhold(stream, rows if isinstance(rows, list) else [rows], cuts)
+            for stream, rows in (tables or self.log.tables).items()
+        }
+        parts = {}
+        for stream, rows in self.driver.run(sources, dict(delays)):
+            parts.setdefault(stream, []).append(rows)
+        self.output = {stream: np.concatenate(rows) for stream, rows in parts.items()}
+        self.estimates = self.output.get(ESTIMATE, np.empty((0, ESTIMATE.width)))
+        stages = self.driver.stages.values()
+        self.status = {status.name: status for stage in stages for status in stage.statuses()}
+        self.warnings = " ".join(w for stage in stages for w in stage.findings.warnings.values())
+        self.dropped = {k: v for stage in stages for k, v in stage.findings.dropped.items()}
+
+    def count(self, aid, what):
+        return self.status[aid].values[what]
+
+    def learned(self, states):
+        return np.array(self.status["filter"].values[states].split(), dtype=float)
+
+    def state_column(self, name):
+        return self.output[STATE][:, STATE.index(name)]
+
+    def paired(self, start=0.0, end=np.inf):
+        """The estimates and the reference's rows that share a stamp, between two times."""
+        reference = self.log.reference
+        since = reference[:, 0] - self.start
+        reference = reference[(since >= start) & (since <= end)]
+        _, ours, theirs = np.intersect1d(self.estimates[:, 0], reference[:, 0], return_indices=True)
+        assert len(ours)
+        return self.estimates[ours], reference[theirs]
+
+    def error_enu(self, start=0.0, end=np.inf):
+        pairs = zip(*self.paired(start, end), strict=True)
+        return np.array([step_between(as_vector(t[1:4]), as_vector(e[1:4])) for e, t in pairs])
+
+    def worst_error(self, start=0.0, end=np.inf):
+        return np.hypot(*self.error_enu(start, end)[:, :2].T).max()
+
+    def attitude_error(self, start=0.0, end=np.inf):
+        """In world axes, from the estimate to the truth."""
+        ours, theirs = (Rotation.from_euler("xyz", r[:, 7:10]) for r in self.paired(start, end))
+        return (theirs * ours.inv()).as_rotvec()
+
+    def variance(self, index, start=0.0, end=np.inf):
+        return self.paired(start, end)[0][:, ESTIMATE.index(f"cov_{index}{index}")]

@@ -1,0 +1,30 @@
+import pytest
+
+from apbm_nav.results import navigate
+from apbm_nav.settings import load_settings
+
+
+@pytest.mark.parametrize(
+    ("log", "vehicle", "grade", "target"),
+    [
+        ("city", "land_vehicle", "tactical", 3.0),
+        ("suburb", "land_vehicle", "consumer", 2.2),
+        ("quadrotor", "quadrotor", "consumer", 5.0),
+    ],
+)
+def test_outages_are_bridged_within_the_target_with_an_honest_sigma(
+    data, log, vehicle, grade, target
+):
+    settings = load_settings(vehicle, None, [f"imu.grade={grade}"])
+    summary = navigate(data / log, settings, outages=data / log / "outages.csv").summary
+    assert summary["scores"]["outage_error"] < target
+    ratios = summary["scores"]["outage_error_over_sigma"]
+    assert 0.5 < ratios["east"] < 2
+    assert 0.5 < ratios["north"] < 2
+    assert summary["warnings"] == []
+
+
+def test_the_dives_are_followed_from_their_first_pose(data):
+    settings = load_settings("auv", None, ["imu.grade=navigation"])
+    runs = [navigate(data / f"auv{n}", settings, init_from_reference=True) for n in (1, 2, 3)]
+    assert sum(run.summary["scores"]["rms_error"] for run in runs) / 3 < 1.3
