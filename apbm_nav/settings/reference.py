@@ -9,8 +9,8 @@ _OPENING = """\
 # Settings
 
 Each layer overrides the one before: the defaults below, `config/<vehicle>.yaml`, your own parameter
-file (`--config`, `config:=`), and `--set NAME=VALUE`. Most robots need only `imu.grade` and, without
-`/tf_static`, the mountings and lever arms.
+file (`--config`, `config:=`), and `--set NAME=VALUE`. Most robots need only `imu.grade` and,
+without `/tf_static`, the mountings and lever arms.
 
 This page is made by `python -m apbm_nav.settings.reference`.
 """

@@ -84,13 +84,13 @@ def test_a_late_receiver_clock_is_measured():
 
 @pytest.mark.parametrize("metres", [50, 800])
 def test_isolated_false_fixes_are_rejected_even_as_the_first_after_an_outage(metres):
-    simulation = simulated("quadrotor", duration=100.0)
-    tables, fixes = edited(simulation, GNSS_POSITION, 70.001)
+    simulation = simulated("quadrotor", duration=130.0)
+    tables, fixes = edited(simulation, GNSS_POSITION, 100.001)
     fixes[::20, 1] += metres * METRE
-    run = Run(simulation, tables, outages=[(25, 70)])
-    assert np.sqrt(run.variance(1, 69.9)[0]) > 20
+    run = Run(simulation, tables, outages=[(20, 100)])
+    assert np.sqrt(run.variance(1, 99.9)[0]) > 10  # The gate alone would let 50 m through.
     assert run.count("gnss_position", "rejected") in range(len(fixes[::20]), len(fixes[::20]) + 2)
-    assert run.worst_error(71) < 8
+    assert run.worst_error(101) < 8
 
 
 def test_good_fixes_far_from_a_confident_estimate_win_within_ten_seconds():

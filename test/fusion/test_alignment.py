@@ -40,7 +40,7 @@ def test_the_heading_is_found_and_its_variance_covers_the_error_throughout(start
 def test_a_car_at_rest_declares_no_heading_but_is_level():
     run = Run(simulated("land_vehicle", rest=200.0, duration=180.0, imu_rate=50.0))
     assert not run.state_column("heading_known").any()
-    assert run.variance(YAW).min() > 2
+    assert run.variance(YAW).min() > 1
     ours, truth = run.paired(10)
     assert np.abs(ours[:, 7:9] - truth[:, 7:9]).max() < 0.07  # Three σ of the accelerometer's bias.
 

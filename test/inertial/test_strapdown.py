@@ -86,7 +86,8 @@ def test_coning_and_sculling_with_uneven_stamps_match_an_ode_solver():
         return np.array([np.cos(w * t), np.sin(w * t), 0, 4 * np.sin(w * t), 0, 3 * np.cos(w * t)])
 
     def integrals(t):
-        return np.array([np.sin(w * t), -np.cos(w * t), 0 * t, -4 * np.cos(w * t), 0 * t, 3 * np.sin(w * t)]) / w  # fmt: skip
+        sine, cosine = np.sin(w * t) / w, np.cos(w * t) / w
+        return np.array([sine, -cosine, 0 * t, -4 * cosine, 0 * t, 3 * sine])
 
     def derivative(t, y):
         (x, z, u), force = signals(t)[:3], signals(t)[3:]

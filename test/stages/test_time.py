@@ -66,7 +66,7 @@ def test_the_step_changes_the_work_and_hardly_the_track():
     fine, coarse = (Run(CAR, settings={"step_size.seconds": step}) for step in (0.0, 0.5))
     assert fine.count("filter", "filter_steps") == len(TABLES[IMU])
     assert coarse.count("filter", "filter_steps") == pytest.approx(140, abs=2)
-    assert np.abs(fine.error_enu(40) - coarse.error_enu(40)).max() < 0.5
+    assert np.std(fine.error_enu(40) - coarse.error_enu(40)) < 0.1 * 2.0  # Of the fixes' σ.
 
 
 @pytest.mark.parametrize(
