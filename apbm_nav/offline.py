@@ -21,7 +21,8 @@ class Driver:
 
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
-        self.stages = {name: build_stage(name, settings) for name in running_nodes(settings)}
+        names = running_nodes(settings, live=False)
+        self.stages = {name: build_stage(name, settings) for name in names}
 
     def run(
         self, sources: Mapping[Stream, Iterable[Array]], delays: Mapping[Stream, float] = {}

@@ -63,6 +63,8 @@ WHEEL_SPEED = Stream("wheel_speed", "wheel/odometry", "speed std")
 HEIGHT = Stream("height", "height", "height")
 PRESSURE = Stream("pressure", "pressure", "pressure")
 MAGNETOMETER = Stream("magnetometer", "imu/mag", "mx my mz")
+#: A row per satellite, corrected for its clock and the atmosphere, in ECEF at reception.
+SATELLITES = Stream("satellites", "gps/satellites", "sat pseudorange range_rate x y z vx vy vz")
 #: Any part may be NaN. The position is either geodetic, or `x y z` in the map frame.
 INITIAL_POSE = Stream(
     "initial_pose",
@@ -100,6 +102,8 @@ HANDOVER = Stream("handover", "apbm_nav/handover", " ".join(STATE.columns[1:]))
 #: A row per component of a measurement. `aid` indexes `fusion.aids.AIDS`; `std` is the predicted
 #: spread of the innovation and `noise_std` the sensor's share of it; `used` is 1 or 0.
 RESIDUAL = Stream("residual", "apbm_nav/residuals", "aid axis innovation std noise_std used")
+#: The step that `ins` is to use from now on.
+STEP = Stream("step", "apbm_nav/step", "seconds")
 
 # Outputs.
 

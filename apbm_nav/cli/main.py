@@ -16,6 +16,12 @@ COMMANDS = {
     "up": "start the live nodes without ros2 launch",
     "play": "publish a log on the input topics",
     "simulate": "write a simulated log with its reference",
+    "check": "say what is in a log, and what is wrong with it",
+    "track": "track a target from a CSV file of positions",
+    "sideslip": "estimate a car's sideslip from chassis.csv",
+    "batch": "navigate many logs, or sweep a setting, into one table",
+    "train": "rebuild a shipped model",
+    "reproduce": "rerun a paper's experiments",
 }
 
 

@@ -1,6 +1,7 @@
 """Everything that one filter knows at one time."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -44,6 +45,10 @@ class Belief:
     #: Until when a velocity sensor's word that the vehicle moves holds.
     moving_until: float = -math.inf
     log_likelihood: float = 0.0
+    #: Factors on standard deviations, set by advice. Those of the IMU are for the noise of gyro and
+    #: accelerometer, then for the drift of their biases.
+    imu_noise_scale: tuple[float, float, float, float] = (1.0, 1.0, 1.0, 1.0)
+    aid_noise_scale: Mapping[str, float] = field(default_factory=dict)
 
     @property
     def t(self) -> float:
@@ -59,6 +64,8 @@ class Belief:
             self.still,
             self.moving_until,
             self.log_likelihood,
+            self.imu_noise_scale,
+            self.aid_noise_scale,
         )
 
     def widen(self, first: int, std: npt.ArrayLike) -> None:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from apbm_nav.fusion import heading
+from apbm_nav.fusion.advice import advice_kinds
 from apbm_nav.fusion.aids import AIDS
 from apbm_nav.fusion.aids.aid import Aid, Outcome
 from apbm_nav.fusion.alignment import Aligner
@@ -52,6 +53,8 @@ class Navigator:
         ]
         self.by_stream = {aid.stream: aid for aid in self.aids if aid.stream}
         self._assumptions = [aid for aid in self.aids if not aid.stream]
+        wanted = (kind for kind in advice_kinds() if kind.is_wanted(settings))
+        self.advice = {kind.stream: kind(settings, self.layout) for kind in wanted}
         self._propagator = Propagator(settings, self.layout)
         self._aligner = Aligner(settings, self.layout, self.aids)
         self._stillness = StillnessDetector(settings)
@@ -72,6 +75,8 @@ class Navigator:
             solution.stop(solution.pose())
             increment = increment.copy()
             increment[START] = increment[END]
+        if self.advice and solution.evidence is None:
+            increment = self._take_advice(solution, increment, measurements)
         for measurement in measurements:
             outcome = self._take(solution, increment, measurement)
             if outcome and not measurement.seen:
@@ -95,11 +100,25 @@ class Navigator:
         self._watch(solution, before)
         return solution, outcomes
 
+    def _take_advice(
+        self, solution: Solution, increment: Array, measurements: Sequence[Measurement]
+    ) -> Array:
+        for given in measurements:
+            if given.stream in self.advice:
+                for belief in solution.bank:
+                    self.advice[given.stream].adopt(belief, given.row)
+        for advice in self.advice.values():
+            for belief in solution.bank[1:]:
+                advice.before_step(belief, increment)
+            increment = advice.before_step(solution.bank[0], increment)
+        return increment
+
     def _take(self, solution: Solution, increment: Array, taken: Measurement) -> Outcome | None:
         if taken.stream is INITIAL_POSE:
             self._set_pose(solution, increment, taken)
             return None
-        aid = self.by_stream[taken.stream]
+        if (aid := self.by_stream.get(taken.stream)) is None:
+            return None
         if solution.evidence is not None:
             solution.evidence = solution.evidence.with_measurement(taken.stream, taken.row)
         elif aid.is_due(solution.bank[0], taken.t):

@@ -40,6 +40,7 @@ class Propagator:
             belief.covariance,
             increment,
             self._noise,
+            belief.imu_noise_scale,
             self._layout.decay_rate,
             self._layout.walk_density,
         )
@@ -52,6 +53,7 @@ def _propagate(
     covariance: Array,
     increment: Array,
     noise: tuple[float, ...],
+    scale: tuple[float, ...],
     decay_rate: Array,
     walk_density: Array,
 ) -> tuple[Array, Array]:
@@ -61,6 +63,8 @@ def _propagate(
         vibration, wander = increment[GYRO_VIBRATION + i], increment[GYRO_WANDER + i // 3]
         density[i] = noise[i // 3] ** 2 + (noise[2 + i // 3] * vibration) ** 2
         walk[GYRO_BIAS + i] += (noise[4 + i // 3] * vibration) ** 2 * dt
+        density[i] *= scale[i // 3] ** 2
+        walk[GYRO_BIAS + i] *= scale[2 + i // 3] ** 2
         # One sample stands in for a whole gap. It is off by its own noise and by the motion.
         gap = increment[GAP]
         density[i] += (vibration**2 * gap + (wander * gap * min(1.0, gap / 0.2)) ** 2) / dt

@@ -9,7 +9,7 @@ from apbm_nav.fusion.aids.aid import Outcome
 from apbm_nav.fusion.navigator import Measurement, Navigator
 from apbm_nav.fusion.solution import Solution
 from apbm_nav.inertial.increments import END, START, bridge
-from apbm_nav.records import INITIAL_POSE, INPUTS, Array, Findings
+from apbm_nav.records import INITIAL_POSE, INPUTS, Array, Findings, Stream
 
 #: Measurements that may wait for the IMU to catch up. Beyond that, the oldest go.
 _MAX_WAITING = 20_000
@@ -51,6 +51,12 @@ class Timeline:
         self._insert(step.measurements, measurement)
         self._replay_from = min(self._replay_from, step.increment[END])
         return True
+
+    def add_next(self, stream: Stream, rows: Array) -> None:
+        """File something that has no time of its own at the start of the next step."""
+        if self._history:
+            t = math.nextafter(self.now, math.inf)
+            bisect.insort(self._waiting, Measurement(t, stream, rows), key=_order)
 
     def advance(self, increment: Array) -> list[Outcome]:
         """Bring `solution` to the end of `increment`, which starts at `now` or later."""
@@ -106,4 +112,4 @@ class Timeline:
 
 
 def _order(measurement: Measurement) -> tuple[float, int]:
-    return measurement.t, _RANK[measurement.stream]
+    return measurement.t, _RANK.get(measurement.stream, -2)

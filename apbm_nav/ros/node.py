@@ -13,11 +13,12 @@ from rclpy.node import Node
 from std_srvs.srv import Empty
 
 from apbm_nav.compiled import on_first_compile
-from apbm_nav.records import IMU, Array, Findings, Message, Stream
+from apbm_nav.records import IMU, INPUTS, Array, Findings, Message, Stream
 from apbm_nav.ros import LISTENING
 from apbm_nav.ros.answers import AnswerWait
 from apbm_nav.ros.codec import is_inner, unpack
 from apbm_nav.ros.diagnostics import Diagnostics
+from apbm_nav.ros.edges import edge_of
 from apbm_nav.ros.inbox import Inbox
 from apbm_nav.ros.links import Links, epoch_of
 from apbm_nav.ros.mountings import Mountings, warm_up_mountings
@@ -45,11 +46,13 @@ class StageNode:
         self._settings = settings = declare_settings(node)
         notice = "Compiling for this machine, which takes about a minute, at the first start only."
         on_first_compile(lambda: node.get_logger().info(notice))
-        warm_up(settings)
-        warm_up_transforms()
-        warm_up_mountings()
-
         self._stage = stage = build_stage(name, settings)
+        build_stage(name, settings).warm_up()
+        if any(stream in INPUTS for stream in stage.inputs):
+            warm_up(settings)
+            warm_up_transforms()
+            warm_up_mountings()
+
         #: What a stage that has not yet put out anything was given. Its successor gets it again.
         self._unanswered: deque[Message] | None = deque(maxlen=1000)
         self._unsettled = False
@@ -59,10 +62,14 @@ class StageNode:
         self._diagnostics = Diagnostics(node)
         self._links = Links(node, self._inbox, stage)
         self._mountings = Mountings(self._inbox, settings)
-        standard = [stream for stream in stage.inputs if not is_inner(stream)]
+        standard = [stream for stream in stage.inputs if stream in INPUTS]
         self._sensors = Sensors(node, self._inbox, standard, settings, findings)
         around = Surroundings(node, self._inbox, settings, findings, self._sensors.imu_stamps)
-        self._converters = {s: CONVERTERS[s](around) for s in stage.outputs if not is_inner(s)}
+        converters = CONVERTERS
+        if edge := edge_of(name):
+            converters = edge.CONVERTERS
+            edge.connect(around, self._deliver)
+        self._converters = {s: converters[s](around) for s in stage.outputs if not is_inner(s)}
         if IMU in stage.inputs:  # One node offers the service, and the epoch tells the others.
             node.create_service(Empty, "reset", self._answer_reset)
 

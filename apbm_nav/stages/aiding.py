@@ -38,6 +38,7 @@ class AidingStage(Stage):
         super().__init__()
         self._intake = Intake(settings, self.findings)
         self._navigator = Navigator(settings)
+        self.inputs = (*self.inputs, *self._navigator.advice)
         self._max_delay = settings.number("max_delay")
         self._timeline = Timeline(self._navigator, self._max_delay, self.findings)
         self._steps = 0
@@ -48,6 +49,10 @@ class AidingStage(Stage):
         if stream is HANDOVER:
             if self._timeline.solution.evidence and len(rows) and np.isfinite(rows[-1]).all():
                 self._timeline.take_over(rows[-1])
+            return []
+        if stream in self._navigator.advice:
+            if len(rows) and np.isfinite(rows).all():
+                self._timeline.add_next(stream, rows)
             return []
         stream, rows = self._intake.clean(stream, rows)
         if stream is INITIAL_POSE or stream in self._navigator.by_stream:
@@ -60,8 +65,7 @@ class AidingStage(Stage):
         if timeline.add(measurement):
             return
         if stream is INITIAL_POSE:  # It may be unstamped, or stamped by another clock.
-            measurement.t = math.nextafter(timeline.now, math.inf)
-            timeline.add(measurement)
+            timeline.add_next(stream, measurement.row)
             return
         lag = timeline.now - measurement.t
         self.findings.drop(stream, 1, "came too late")
@@ -91,6 +95,11 @@ class AidingStage(Stage):
         return [
             filter_status(solution, self._navigator.layout, self._steps),
             *(aid_status(aid, solution.status[aid.name], now) for aid in self._navigator.aids),
+            *(
+                a.status(belief)
+                for a in self._navigator.advice.values()
+                for belief in solution.bank[:1]
+            ),
         ]
 
 

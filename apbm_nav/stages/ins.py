@@ -6,7 +6,7 @@ import numpy as np
 
 from apbm_nav.geo.vectors import as_vector
 from apbm_nav.inertial.carry import Carrier
-from apbm_nav.inertial.increments import merge
+from apbm_nav.inertial.increments import END, START, merge
 from apbm_nav.inertial.samples import SampleIntegrator
 from apbm_nav.records import (
     ESTIMATE,
@@ -14,6 +14,7 @@ from apbm_nav.records import (
     IMU,
     INCREMENT,
     STATE,
+    STEP,
     Array,
     Level,
     Message,
@@ -27,10 +28,13 @@ from apbm_nav.stages.stage import Stage
 
 #: With no state for this long beyond a step, in seconds, `aiding` is taken to be gone.
 _PATIENCE = 1.0
+#: A step that the step_size node has not repeated within this many seconds lapses.
+_ADVICE_LIFE = 5.0
+_LONGEST_STEP = 1.0
 
 
 class InsStage(Stage):
-    inputs = (IMU, STATE)
+    inputs = (IMU, STATE, STEP)
     outputs = (INCREMENT, HANDOVER, ESTIMATE)
 
     def __init__(self, settings: Settings) -> None:
@@ -38,11 +42,15 @@ class InsStage(Stage):
         self._settings = settings
         self._intake = Intake(settings, self.findings)
         self._clock = ImuClock(self.findings)
-        self._step = settings.number("step_size.seconds")
+        self._safe_step = settings.number("step_size.seconds")
+        self._is_advised = settings.as_dict().get("step_size.policy", "fixed") != "fixed"
         self._sample_count = 0
         self._start()
 
     def _start(self) -> None:
+        self._step = self._safe_step
+        #: Seconds of IMU data since the step_size node last spoke.
+        self._unadvised = 0.0
         self._integrator = SampleIntegrator()
         self._current = np.zeros(INCREMENT.width)
         imu_to_base = as_vector(-self._settings.vector("imu.lever_arm"))
@@ -56,6 +64,10 @@ class InsStage(Stage):
         if stream is STATE:
             self._carrier.add_states(rows[np.isfinite(rows.sum(axis=1))])
             return []
+        if stream is STEP:
+            if self._is_advised and len(rows) and 0 <= rows[-1, 1] <= _LONGEST_STEP:
+                self._step, self._unadvised = rows.item(-1, 1), 0.0
+            return []
         messages: list[Message] = []
         for restart, run in self._clock.admit(self._intake.clean(IMU, rows)[1]):
             if restart:
@@ -64,6 +76,9 @@ class InsStage(Stage):
             self._sample_count += len(run)
             samples = self._integrator.increments(run)
             self._carrier.add_samples(samples)
+            if self._unadvised > _ADVICE_LIFE:
+                self._step = self._safe_step
+            self._unadvised += min(samples.item(-1, END) - samples.item(0, START), 1.0)
             increments = merge(samples, self._current, self._step)
             if len(increments):
                 if self._is_alone:
@@ -84,4 +99,7 @@ class InsStage(Stage):
         elif self._is_alone:
             level = Level.ERROR
             message = f"no state from the aiding node for {self._carrier.age:.0f} s: IMU alone"
+        elif self._is_advised and self._unadvised > _ADVICE_LIFE:
+            level = Level.WARN
+            message = f"the step_size node is silent: keeping a safe step of {self._safe_step:g} s"
         return [Status("ins", level, message, {"imu_samples": self._sample_count})]

@@ -26,6 +26,9 @@ class Stage(ABC):
         """What is best worked out once the other stages have answered."""
         return []
 
+    def warm_up(self) -> None:  # noqa: B027 (optional)
+        """Run the compiled code that `ros.warmup` does not reach. The stage is then thrown away."""
+
     @abstractmethod
     def statuses(self) -> list[Status]:
         """The present health of each part."""

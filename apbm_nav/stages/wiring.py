@@ -16,19 +16,29 @@ from apbm_nav.stages.stage import Stage
 class _Node:
     stage_class: str
     runs: Callable[[Settings], bool] = lambda settings: True
+    #: Its output is no part of a log's results.
+    live_only: bool = False
 
 
 #: The key names the node, its executable, and the stage's module in this package.
 _NODES = {
     "ins": _Node("InsStage"),
     "aiding": _Node("AidingStage"),
+    "pci": _Node("PciStage", lambda s: bool(s.as_dict().get("pci.enabled"))),
+    "step_size": _Node(
+        "StepSizeStage", lambda s: s.as_dict().get("step_size.policy", "fixed") != "fixed"
+    ),
+    "noise": _Node("NoiseStage", lambda s: s.as_dict().get("noise.policy", "fixed") != "fixed"),
+    "tracker": _Node("TrackerStage", lambda s: bool(s.as_dict().get("tracker.enabled")), True),
+    "sideslip": _Node("SideslipStage", lambda s: bool(s.as_dict().get("sideslip.enabled")), True),
 }
 
 NODE_NAMES = tuple(_NODES)
 
 
-def running_nodes(settings: Settings) -> list[str]:
-    return [name for name, node in _NODES.items() if node.runs(settings)]
+def running_nodes(settings: Settings, live: bool = True) -> list[str]:
+    wanted = {name: node for name, node in _NODES.items() if live or not node.live_only}
+    return [name for name, node in wanted.items() if node.runs(settings)]
 
 
 def build_stage(name: str, settings: Settings) -> Stage:

@@ -55,6 +55,8 @@ class Aid(ABC):
     min_interval: ClassVar[float] = 0.045
     #: An innovation below this is given less weight if it is unlikely, but is never rejected.
     harmless: ClassVar[float] = 0.0
+    #: It applies `Belief.aid_noise_scale` to more than the variance of its observation.
+    scales_itself: ClassVar[bool] = False
 
     def __init__(self, settings: Settings, layout: Layout) -> None:
         self.gate = settings.number(f"{self.name}.gate")
@@ -84,6 +86,8 @@ class Aid(ABC):
         observation = self.observe(belief, row)
         if observation is None:
             return None
+        if (scale := belief.aid_noise_scale.get(self.name)) and not self.scales_itself:
+            observation = observation._replace(variance=observation.variance * scale**2)
         t, status = belief.t, belief.status[self.name]
         vouched = self.vouches_for(belief, observation)
         reset = vouched and status.locked_out >= self.timeout

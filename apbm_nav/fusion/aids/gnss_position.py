@@ -36,6 +36,7 @@ class GnssPosition(Aid):
     axes = ("east", "north", "up")
     unit = "m"
     earth_fixed = True
+    scales_itself = True
     harmless = 1.0  # RTK fixes hop by decimetres while they claim centimetres.
 
     def __init__(self, settings: Settings, layout: Layout) -> None:
@@ -56,13 +57,16 @@ class GnssPosition(Aid):
         fallback = self._rtk_std if row[_STATUS] == _RTK else self._plain_std
         return np.maximum(stated_or(row[_STD], fallback), self._min_std)
 
+    def _scaled_std(self, belief: Belief, row: Array) -> Array:
+        return self.std_of(row) * belief.aid_noise_scale.get(self.name, 1.0)
+
     def prepare(self, belief: Belief, row: Array) -> None:
         """Follow the size of the lasting error: near the best accuracy that was stated of late.
 
         Scaling by each fix's own figure would let the filter "measure" the lasting error from how
         that figure jitters.
         """
-        std = self.std_of(row)
+        std = self._scaled_std(belief, row)
         t, level = belief.memory.get(_LEVEL, (belief.t, std))
         if not 1 / _NEW_MODE < std[0] / level[0] < _NEW_MODE:
             level = std
@@ -80,7 +84,7 @@ class GnssPosition(Aid):
         place = (latitude, longitude, belief.state.item(UP) if flat else altitude)
         step, jacobian = step_to(belief.state, self._lever, place)
         back, back_jacobian = way_back(belief.state, self._delay)
-        std, lasting = self.std_of(row), self._share * belief.memory[_LEVEL][1]
+        std, lasting = self._scaled_std(belief, row), self._share * belief.memory[_LEVEL][1]
         jacobian += back_jacobian
         jacobian[self._diagonal] = lasting
         innovation = step - back - lasting * belief.state[self._error]
