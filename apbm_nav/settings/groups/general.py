@@ -4,6 +4,12 @@ from apbm_nav.settings.schema import TURN, number, text
 
 SETTINGS = [
     text("vehicle", "land_vehicle", "Whose defaults apply.", ("land_vehicle", "quadrotor", "auv")),
+    text(
+        "mechanization", "strapdown",
+        "`riss2d` needs the z gyro and wheel speed alone, and `riss3d` the x and y accelerometers "
+        "too.",
+        ("strapdown", "riss2d", "riss3d"),
+    ),
     number("max_delay", 2.0, "s", 0, 30, "How late a measurement may come and still be used."),
     number(
         "datum.latitude", None, "deg", -89.9, 89.9,
