@@ -1,0 +1,1 @@
+"""Learning the noise of a filter, Q and R, from its innovations."""
