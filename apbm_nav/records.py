@@ -72,7 +72,9 @@ INITIAL_POSE = Stream(
     "lat lon alt x y z ve vn vu roll pitch yaw std_position std_velocity std_tilt std_yaw",
 )
 
-SENSORS = (IMU, GNSS_POSITION, GNSS_VELOCITY, DVL, WHEEL_SPEED, HEIGHT, PRESSURE, MAGNETOMETER)
+SENSORS = (
+    IMU, GNSS_POSITION, GNSS_VELOCITY, DVL, WHEEL_SPEED, HEIGHT, PRESSURE, MAGNETOMETER, SATELLITES,
+)  # fmt: skip
 INPUTS = (*SENSORS, INITIAL_POSE)
 
 #: The truth, for scoring. No stage takes it.

@@ -12,7 +12,7 @@ from apbm_nav.ros import require_ros
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("log", type=Path, metavar="LOG", help="a CSV folder, or a ROS 1 or 2 bag")
     parser.add_argument("--rate", type=float, default=1.0, metavar="R", help="1 is real time")
-    parser.add_argument("--outages", type=Path, metavar="FILE", help="when to withhold GNSS")
+    parser.add_argument("--outages", type=Path, metavar="FILE", help="when to withhold GNSS or DVL")
     parser.add_argument("--namespace", default="", help="of the topics")
     add_settings_arguments(parser, vehicle="land_vehicle")
 
@@ -27,11 +27,13 @@ def execute(arguments: argparse.Namespace) -> int:
     from apbm_nav.ros.session import check_names, ros_node
 
     check_names(settings, arguments.namespace)
-    log = open_log(arguments.log, settings)
+    log = open_log(arguments.log, settings, all_sensors=True)
     sources = {stream: log.read(stream) for stream in log.streams}
     if arguments.outages:
-        outages = read_outages(arguments.outages)
-        sources = {stream: withhold(stream, rows, outages) for stream, rows in sources.items()}
+        outages = read_outages(arguments.outages, log.streams)
+        for stream, rows in sources.items():
+            offset = settings.number(f"time_offset.{stream.name}")
+            sources[stream] = withhold(stream, rows, outages, offset)
     for warning in log.findings.warnings.values():
         _say(f"Warning: {warning}")
     if shift := stamp_shift(min(next(log.read(stream))[0, 0] for stream in log.streams)):

@@ -1,24 +1,29 @@
 """Reading a folder of CSV files."""
 
+from collections.abc import Collection
+from dataclasses import replace
 from pathlib import Path
 
 from apbm_nav.errors import InputError
 from apbm_nav.logs.layout import FILES, PARTS, Part
 from apbm_nav.logs.log import Log
 from apbm_nav.logs.ordering import in_stamp_order, usual_period
+from apbm_nav.logs.satellites import satellite_number
 from apbm_nav.logs.spool import CHUNK_ROWS, Spool
 from apbm_nav.logs.table import Table
-from apbm_nav.records import IMU, Findings, Stream
+from apbm_nav.records import IMU, REFERENCE, Findings, Stream
 
 
-def read_folder(folder: Path) -> Log:
+def read_folder(folder: Path, sensors: Collection[Stream], imu_columns: tuple[str, ...]) -> Log:
     paths = {path.name.lower(): path for path in sorted(folder.iterdir())}
     if "imu.csv" not in paths:
         raise InputError(f"{folder} has no imu.csv, and no bag (.db3, .mcap, .bag)")
     findings = Findings()
     tables: dict[Stream, Spool] = {}
     for name, parts in FILES.items():
-        if name in paths:
+        if parts[0].stream is IMU:
+            parts = (replace(parts[0], required=imu_columns),)
+        if name in paths and parts[0].stream in (*sensors, REFERENCE):
             tables |= read_file(paths[name], parts, findings)
     if IMU not in tables:
         raise InputError(f"{paths['imu.csv']} has no usable rows")
@@ -34,7 +39,7 @@ def read_file(path: Path, parts: tuple[Part, ...], findings: Findings) -> dict[S
     optional = dict.fromkeys(
         name for part in parts for name in part.columns if name not in required
     )
-    table = Table(path, required, tuple(optional), findings)
+    table = Table(path, required, tuple(optional), findings, words={"sat": satellite_number})
     rows = Spool(len(table.columns), table)
     rows = in_stamp_order(rows, main.stream, path.name, findings, shared_stamps=main.shared_stamps)
     if not len(rows):

@@ -14,6 +14,7 @@ ALIASES: Mapping[str, tuple[str, ...]] = {
     "lat": ("latitude",),
     "lon": ("longitude", "lng", "long"),
     "alt": ("altitude",),
+    "sat": ("satellite", "prn", "sv"),
     **{f"g{axis}": (f"gyro_{axis}", f"angular_velocity_{axis}") for axis in "xyz"},
     **{f"a{x}": (f"acc_{x}", f"accel_{x}", f"linear_acceleration_{x}") for x in "xyz"},
     **{f"m{axis}": (f"mag_{axis}", f"magnetic_field_{axis}") for axis in "xyz"},

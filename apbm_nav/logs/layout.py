@@ -12,6 +12,7 @@ from apbm_nav.records import (
     MAGNETOMETER,
     PRESSURE,
     REFERENCE,
+    SATELLITES,
     WHEEL_SPEED,
     Stream,
 )
@@ -47,6 +48,7 @@ PARTS = (
     Part(HEIGHT, "height.csv", ("height",)),
     Part(PRESSURE, "pressure.csv", ("pressure",)),
     Part(MAGNETOMETER, "mag.csv", ("mx", "my", "mz")),
+    Part(SATELLITES, "satellites.csv", ("sat", "pseudorange", "x", "y", "z"), shared_stamps=True),
     Part(REFERENCE, "reference.csv", ()),
 )
 

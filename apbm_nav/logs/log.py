@@ -3,8 +3,9 @@
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
+from apbm_nav.logs.satellites import in_whole_epochs
 from apbm_nav.logs.spool import Spool
-from apbm_nav.records import IMU, REFERENCE, Array, Findings, Stream
+from apbm_nav.records import IMU, REFERENCE, SATELLITES, Array, Findings, Stream
 
 
 class Log:
@@ -38,8 +39,10 @@ class Log:
         """Chunks in stamp order, none for an absent stream. Can be called any number of times.
 
         Stamps go back only where a bag's clock restarts, and that is always between two chunks.
+        The satellites of one epoch are in one chunk.
         """
-        return iter(self._tables.get(stream, ()))
+        chunks = iter(self._tables.get(stream, ()))
+        return in_whole_epochs(chunks) if stream is SATELLITES else chunks
 
     def reference(self) -> Array | None:
         """The truth as REFERENCE rows, if the log has it."""

@@ -7,6 +7,9 @@ import math
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
+import numpy as np
+
+from apbm_nav.logs.clouds import FLOAT64, POINT_CLOUD, cloud_table
 from apbm_nav.records import (
     DVL,
     GNSS_POSITION,
@@ -16,6 +19,7 @@ from apbm_nav.records import (
     INITIAL_POSE,
     MAGNETOMETER,
     PRESSURE,
+    SATELLITES,
     WHEEL_SPEED,
     Stream,
 )
@@ -33,10 +37,25 @@ _DVL_MODE_WATER = 2  # marine_acoustic_msgs/Dvl
 
 def decode(stream: Stream, type_name: str, message: Any) -> list[float]:
     """One row in the columns of `stream`. `type_name` is one of `MESSAGE_TYPES[stream]`."""
-    stamp = message.header.stamp
-    # Whole nanoseconds first: one rounding, so the stamp equals the same time read from text.
-    t = (int(stamp.sec) * 10**9 + int(stamp.nanosec)) / 10**9
-    return [t, *_DECODERS[stream][type_name](message)]
+    return [_seconds(message.header.stamp), *_DECODERS[stream][type_name](message)]
+
+
+def decode_rows(stream: Stream, type_name: str, message: Any) -> list[list[float]]:
+    """As `decode`, and for SATELLITES too. Raises ValueError for a cloud of anything else."""
+    if stream is not SATELLITES:
+        return [decode(stream, type_name, message)]
+    rows = cloud_table(message, SATELLITES.columns, ("sat", "pseudorange", "x", "y", "z"))
+    stamp = _seconds(message.header.stamp)
+    # Only a float64 holds a Unix time to better than a second.
+    if stamp and not any(f.name == "t" and f.datatype == FLOAT64 for f in message.fields):
+        rows[:, 0] = stamp
+    rows[np.isnan(rows[:, 0]), 0] = stamp
+    return list(rows.tolist())
+
+
+def _seconds(stamp: Any) -> float:
+    """Whole nanoseconds first: one rounding, so the stamp equals the same time read from text."""
+    return (int(stamp.sec) * 10**9 + int(stamp.nanosec)) / 10**9
 
 
 def mounting_from_transforms(
@@ -195,3 +214,4 @@ _DECODERS: dict[Stream, dict[str, Callable[[Any], list[float]]]] = {
 
 #: The ROS 2 types that each input accepts, the usual one first.
 MESSAGE_TYPES = {stream: tuple(decoders) for stream, decoders in _DECODERS.items()}
+MESSAGE_TYPES[SATELLITES] = (POINT_CLOUD,)

@@ -6,19 +6,24 @@ from apbm_nav.errors import InputError
 from apbm_nav.logs.bags.files import bag_files
 from apbm_nav.logs.folder import read_folder
 from apbm_nav.logs.log import Log
-from apbm_nav.records import Findings
+from apbm_nav.logs.needs import imu_columns, sensors_to_read
+from apbm_nav.records import SENSORS, Findings
 from apbm_nav.settings import Settings
 
 
-def open_log(path: Path | str, settings: Settings) -> Log:
-    """Read a CSV folder or a bag, once and to its end: every InputError is raised here."""
+def open_log(path: Path | str, settings: Settings, *, all_sensors: bool = False) -> Log:
+    """Read a CSV folder or a bag, once and to its end: every InputError is raised here.
+
+    Satellites are read only for tight coupling, or with `all_sensors`.
+    """
+    sensors = SENSORS if all_sensors else sensors_to_read(settings)
     path, findings = Path(path), Findings()
     try:
         if path.is_dir():
             has_imu = any(file.name.lower() == "imu.csv" for file in path.iterdir())
             files = [] if has_imu else bag_files(path, findings)
             if not files:
-                return read_folder(path)
+                return read_folder(path, sensors, imu_columns(settings))
         elif not path.exists():
             raise InputError(f"{path} does not exist")
         elif path.suffix.lower() in (".csv", ".yaml"):
@@ -29,6 +34,6 @@ def open_log(path: Path | str, settings: Settings) -> Log:
             files = [path]
         from apbm_nav.logs.bags.reading import read_bag  # Brings in rosbags.
 
-        return read_bag(path, files, settings, findings)
+        return read_bag(path, files, sensors, settings, findings)
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror or error}") from error

@@ -45,7 +45,12 @@ def in_stamp_order(
         findings.drop(stream, int(unstamped), "have no finite stamp")
         rows = Spool(rows.width, (chunk[np.isfinite(chunk[:, 0])] for chunk in rows))
         stamps = stamps[np.isfinite(stamps)]
-    restarts = _restarts(stamps) if may_restart else []
+    restarts = []
+    if may_restart and shared_stamps:
+        firsts = np.flatnonzero(np.diff(stamps, prepend=np.nan) != 0)
+        restarts = firsts[_restarts(stamps[firsts])].tolist()
+    elif may_restart:
+        restarts = _restarts(stamps)
     if restarts:
         findings.warn(
             "clock restarts",

@@ -1,7 +1,7 @@
 """The one reader of CSV files, however they were saved."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import chain, islice
 from pathlib import Path
 
@@ -22,6 +22,8 @@ class Table:
 
     Absent columns and empty cells are NaN. So are unreadable cells, which `findings` is told of.
     Times (`t`, `start`, `end`) come out in seconds. Rows come in the file's order: see `ordering`.
+    `words` gives a column a function for cells that are not numbers. Its ValueError says what the
+    cell should have been.
     """
 
     def __init__(
@@ -31,11 +33,12 @@ class Table:
         optional: Sequence[str] = (),
         findings: Findings | None = None,
         aliases: Mapping[str, Sequence[str]] = ALIASES,
+        words: Mapping[str, Callable[[str], float]] = {},
     ) -> None:
         self.path = Path(path)
         self.columns = (*required, *optional)
         self.findings = findings or Findings()
-        self._required = tuple(required)
+        self._required, self._words = tuple(required), words
         lines = next(read_blocks(self.path), (1, ""))[1].split("\n", MAX_TITLE_LINES + 200)[:-1]
         if not lines:
             lines = [next(read_blocks(self.path), (1, ""))[1]]
@@ -142,9 +145,14 @@ class Table:
             return to_number(cell, self._mark)
         except ValueError:
             kind = "a number or an ISO 8601 time" if column in TIME_COLUMNS else "a plain number"
-            complaint = f"{column} is {cell[:40]!r}, not {kind}"
-            self._complain(column, line, complaint, "such cells count as not given")
-            return math.nan
+        if column in self._words:
+            try:
+                return self._words[column](cell)
+            except ValueError as error:
+                kind = str(error)
+        complaint = f"{column} is {cell[:40]!r}, not {kind}"
+        self._complain(column, line, complaint, "such cells count as not given")
+        return math.nan
 
     def _is_cut_off(self, last: str, earlier: list[str]) -> bool:
         """Whether a last line with no newline is short of cells, or of digits in its last cell."""

@@ -8,12 +8,12 @@ import numpy as np
 from apbm_nav.errors import InputError
 from apbm_nav.logs.atomic import staged_files
 from apbm_nav.logs.layout import FILES, OUTAGES_FILE, PARTS, Part
-from apbm_nav.logs.outages import OUTAGE_COLUMNS
+from apbm_nav.logs.outages import OUTAGE_COLUMNS, OUTAGE_SENSORS
 from apbm_nav.logs.spool import Spool
 from apbm_nav.records import Array, Stream
 
 #: Written to the last bit. Twelve digits do for the rest: 10⁻¹¹ of gravity is far below any bias.
-_EXACT = ("t", "start", "end", "lat", "lon")
+_EXACT = ("t", "lat", "lon")
 
 
 def write_log(
@@ -43,7 +43,15 @@ def write_log(
                 _write_parts(staged(name), parts, tables)
         if outages is not None:
             rows = np.reshape(outages, (-1, 2)) if np.ndim(outages) < 2 else outages
-            _write_csv(staged(OUTAGES_FILE), OUTAGE_COLUMNS[: rows.shape[1]], [rows])
+            _write_outages(staged(OUTAGES_FILE), rows)
+
+
+def _write_outages(path: Path, rows: Array) -> None:
+    lines = [",".join(OUTAGE_COLUMNS[: rows.shape[1]])]
+    for start, end, *rest in rows.tolist():
+        words = [f"{count:g}" for count in rest[:1]] + [OUTAGE_SENSORS[int(at)] for at in rest[1:]]
+        lines.append(",".join([repr(start), repr(end), *words]))
+    path.write_text("\n".join(lines) + "\n", encoding="ascii")
 
 
 def _write_parts(

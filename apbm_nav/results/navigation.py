@@ -63,8 +63,10 @@ def navigate(
     `on_trajectory` gets the rows of trajectory.csv, a table at a time, and `on_progress` the share
     of the log that is done.
     """
-    windows = np.empty((0, 3)) if outages is None else read_outages(outages)
+    if outages is not None:
+        read_outages(outages)  # A slip in this file should not wait for a long log to be read.
     log = open_log(Path(path), settings)
+    windows = np.empty((0, 4)) if outages is None else read_outages(outages, log.streams)
     settings = settings.overridden(log.implied_settings)
     reference = with_position(log.reference())
     comparison = None if reference is None else Comparison(reference)
@@ -116,7 +118,7 @@ def navigate(
 def _sensor(log: Log, stream: Stream, outages: Array, settings: Settings) -> Iterator[Array]:
     """Outages are scored on the navigator's clock, so that is the one they are withheld on."""
     offset = settings.number(f"time_offset.{stream.name}")
-    return withhold(stream, log.read(stream), outages - [offset, offset, 0])
+    return withhold(stream, log.read(stream), outages, offset)
 
 
 def _initial_pose(path: Path, reference: Array | None) -> Array:

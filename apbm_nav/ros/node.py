@@ -115,8 +115,7 @@ class StageNode:
             return
         rows: list[Any] = []
         if not is_inner(key):
-            row = self._sensors.read(key, message)
-            rows = [] if row is None else [row]
+            rows = self._sensors.read(key, message)
         elif (epoch := epoch_of(message)) < self._links.epoch:
             self._links.announce()
         else:

@@ -6,12 +6,16 @@ import time
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
+import numpy as np
 from geometry_msgs.msg import TransformStamped
 from rclpy.node import Node
 from rosgraph_msgs.msg import Clock
+from sensor_msgs.msg import PointCloud2
 
 from apbm_nav.logs.messages import PLACED_BY
-from apbm_nav.records import IMU, Array, Stream
+from apbm_nav.logs.satellites import epochs
+from apbm_nav.records import IMU, SATELLITES, Array, Stream
+from apbm_nav.ros.codec import pack
 from apbm_nav.ros.encoding import ENCODERS
 from apbm_nav.ros.session import LATCHED_QOS, RELIABLE_QOS, TF_MESSAGE, input_topic, message_class
 from apbm_nav.ros.stamps import to_stamp
@@ -37,7 +41,8 @@ class Player:
         self._node, self._settings = node, settings
         self._publishers, self._messages = {}, {}
         for stream in streams:
-            kind, topic = ENCODERS[stream].message_class, input_topic(stream, settings)
+            kind = PointCloud2 if stream is SATELLITES else ENCODERS[stream].message_class
+            topic = input_topic(stream, settings)
             self._publishers[stream] = node.create_publisher(kind, topic, RELIABLE_QOS)
             self._messages[stream] = kind()
             self._messages[stream].header.frame_id = settings.text("frames.base_link")
@@ -88,7 +93,11 @@ class Player:
                 clock_due = wall + CLOCK_PERIOD
                 self._clock.publish(Clock(clock=to_stamp(now)))
             message = self._messages[stream]
-            ENCODERS[stream].fill(message, row[1:])
+            if stream is SATELLITES:
+                message = pack(stream, np.column_stack([np.full(len(row[1]), row[0]), row[1]]))
+                message.header.frame_id = "earth"  # REP 105's name for ECEF.
+            else:
+                ENCODERS[stream].fill(message, row[1:])
             message.header.stamp = to_stamp(row[0])
             self._publishers[stream].publish(message)
             count += 1
@@ -97,12 +106,18 @@ class Player:
 
     def _timeline(
         self, stream: Stream, tables: Iterable[Array], shift: float
-    ) -> Iterator[tuple[tuple[int, float], Stream, list[float]]]:
-        """Each row with when it is due: how often the log's clock has restarted, and the time."""
+    ) -> Iterator[tuple[tuple[int, float], Stream, list[Any]]]:
+        """Each row with when it is due: how often the log's clock has restarted, and the time.
+
+        The satellites of an epoch make one row: the stamp, and a table of their other columns.
+        """
         offset = self._settings.number(f"time_offset.{stream.name}")
         lap, previous = 0, -math.inf
         for table in tables:
-            for row in table.tolist():
+            rows = table.tolist()
+            if stream is SATELLITES:
+                rows = [[epoch.item(0), epoch[:, 1:]] for epoch in epochs(table)]
+            for row in rows:
                 row[0] += shift
                 if abs(row[0]) < _LAST_STAMP:
                     lap += row[0] < previous

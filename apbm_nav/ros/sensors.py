@@ -4,7 +4,8 @@ from typing import Any
 
 from rclpy.node import Node
 
-from apbm_nav.logs.messages import MESSAGE_TYPES, decode, frame_name
+from apbm_nav.logs.messages import MESSAGE_TYPES, decode_rows, frame_name
+from apbm_nav.logs.needs import sensors_to_read
 from apbm_nav.records import IMU, INITIAL_POSE, Findings, Level, Status, Stream
 from apbm_nav.ros.inbox import Inbox
 from apbm_nav.ros.session import SENSOR_QOS, input_topic, message_class
@@ -18,6 +19,7 @@ class Sensors:
     ) -> None:
         self._node, self._inbox, self._settings, self._findings = node, inbox, settings, found
         self._types: dict[Stream, str] = {}
+        streams = [s for s in streams if s in (*sensors_to_read(settings), INITIAL_POSE)]
         self._counts = dict.fromkeys(streams, 0)
         #: The frame_id of each input's first message.
         self.frames: dict[Stream, str] = {}
@@ -26,8 +28,8 @@ class Sensors:
         for stream in dict.fromkeys([*streams, IMU]):
             self._subscribe(stream, MESSAGE_TYPES[stream][0])
 
-    def read(self, stream: Stream, message: Any) -> list[float] | None:
-        """The message as a row, or None if the stage is not to have it."""
+    def read(self, stream: Stream, message: Any) -> list[list[float]]:
+        """The message as rows; none if the stage is not to have it."""
         frame = frame_name(message.header.frame_id)
         if stream is INITIAL_POSE:
             followed = self._settings.text("frames.map") if frame else frame
@@ -35,19 +37,24 @@ class Sensors:
             followed = self.frames.setdefault(stream, frame)
         if stream not in self._counts:
             self._inbox.unsubscribe(stream)
-            return None
+            return []
         if frame != followed:
             self._findings.warn(
                 f"{stream.name} frames",
                 f"{self._topic(stream)} is followed in frame '{followed}', so its messages in "
                 f"frame '{frame}' are ignored. Give each source a topic of its own.",
             )
-            return None
-        row = decode(stream, self._types[stream], message)
+            return []
+        try:
+            rows = decode_rows(stream, self._types[stream], message)
+        except ValueError as error:
+            self._findings.drop(stream, 1, f"cannot be decoded ({self._topic(stream)})")
+            self._findings.warn(f"{stream.name} fields", f"On {self._topic(stream)}, {error}.")
+            return []
         self._counts[stream] += 1
         if stream is IMU:
-            self.imu_stamps.keep(row[0], message.header.stamp)
-        return row
+            self.imu_stamps.keep(rows[0][0], message.header.stamp)
+        return rows
 
     def restart(self) -> None:
         """Follow whichever frames come next."""

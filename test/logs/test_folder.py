@@ -74,12 +74,12 @@ def test_a_written_log_reads_back_to_twelve_digits_and_exact_stamps(tmp_path):
     tables[DVL][3, 1] = NAN
     chunked = {stream: iter(np.split(rows, [7, 30])) for stream, rows in tables.items()}
     write_log(tmp_path, {**chunked, GNSS_VELOCITY: tables[GNSS_VELOCITY]}, np.array([[1.0, 2.0]]))
-    log = open_log(tmp_path, Settings())
+    log = open_log(tmp_path, Settings(), all_sensors=True)
     assert log.streams == SENSORS
     for stream, rows in tables.items():
         assert_array_equal(whole(log, stream)[:, 0], rows[:, 0])
         assert_allclose(whole(log, stream), rows, rtol=1e-11)
-    assert read_outages(tmp_path / "outages.csv").tolist() == [[1, 2, 0]]
+    assert read_outages(tmp_path / "outages.csv").tolist() == [[1, 2, 0, 0]]
 
 
 def test_writing_over_a_log_with_other_sensors_is_refused(tmp_path):

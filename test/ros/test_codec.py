@@ -9,7 +9,7 @@ from rclpy.serialization import deserialize_message, serialize_message
 from sensor_msgs.msg import PointCloud2, PointField
 
 from apbm_nav.logs.messages import MESSAGE_TYPES, decode
-from apbm_nav.records import HEIGHT, SENSORS, STATE
+from apbm_nav.records import HEIGHT, STATE
 from apbm_nav.ros.codec import pack, unpack
 from apbm_nav.ros.encoding import ENCODERS
 from apbm_nav.ros.stamps import to_stamp
@@ -54,7 +54,7 @@ def test_a_malformed_cloud_is_refused_with_the_cause(changes, cause):
         unpack(HEIGHT, foreign_cloud(**changes))
 
 
-@pytest.mark.parametrize("stream", SENSORS, ids=repr)
+@pytest.mark.parametrize("stream", ENCODERS, ids=repr)
 def test_a_played_row_reads_back_and_unknown_errors_stay_unknown(stream):
     message = ENCODERS[stream].message_class()
     known = [1.5, *(float(index) for index in range(1, stream.width))]

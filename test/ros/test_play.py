@@ -8,7 +8,7 @@ from short_drive import drive, write_drive
 from apbm_nav.cli.main import main
 from apbm_nav.logs import write_log
 from apbm_nav.offline import Driver
-from apbm_nav.records import ESTIMATE, GNSS_POSITION, IMU
+from apbm_nav.records import ESTIMATE, GNSS_POSITION, IMU, SATELLITES
 from apbm_nav.settings import load_settings
 
 
@@ -88,3 +88,19 @@ def test_a_logs_mountings_reach_the_nodes_through_tf_static(graph):
     frames = {IMU: "imu_link", GNSS_POSITION: "gnss_position_link"}
     assert mountings.changes(frames) == implied
     assert mountings.changes(frames) == {}
+
+
+@pytest.mark.live
+def test_play_sends_an_epoch_of_satellites_as_one_cloud(graph, tmp_path):
+    from sensor_msgs.msg import PointCloud2
+
+    from apbm_nav.logs.messages import decode_rows
+
+    imu = IMU.table(t=np.arange(1, 30) / 10, gx=0, gy=0, gz=0, ax=0, ay=0, az=9.8)
+    rows = SATELLITES.table(t=[1, 1, 2], sat=[7, 211, 7], pseudorange=2e7, x=1, y=2, z=3)
+    write_log(tmp_path, {IMU: imu, SATELLITES: rows})
+    clouds = graph.collect(PointCloud2, "gps/satellites", False)
+    graph.apbm_nav("play", tmp_path, "--rate", 10)
+    graph.until(lambda: len(clouds) == 2)
+    for cloud, expected in zip(clouds, (rows[:2], rows[2:]), strict=True):
+        np.testing.assert_array_equal(decode_rows(SATELLITES, "", cloud), expected)

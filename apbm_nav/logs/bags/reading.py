@@ -1,6 +1,6 @@
 """A bag as a Log, in one pass over its files."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,30 +10,32 @@ from apbm_nav.errors import InputError
 from apbm_nav.logs.bags.files import bag_messages
 from apbm_nav.logs.bags.serialization import deserializer
 from apbm_nav.logs.bags.storage import Channel
-from apbm_nav.logs.bags.topics import Topic, absolute, choose_topics
+from apbm_nav.logs.bags.topics import Topic, absolute, choose_topics, may_be_satellites
 from apbm_nav.logs.log import Log
 from apbm_nav.logs.messages import (
     MESSAGE_TYPES,
     PLACED_BY,
-    decode,
+    decode_rows,
     frame_name,
     mounting_from_transforms,
 )
 from apbm_nav.logs.ordering import in_stamp_order
 from apbm_nav.logs.spool import Spool
-from apbm_nav.records import IMU, SENSORS, Findings, Stream
+from apbm_nav.records import IMU, SATELLITES, Findings, Stream
 from apbm_nav.settings import SCHEMA, Settings
 
 _TRANSFORMS = "tf2_msgs/msg/TFMessage"
 _BATCH_ROWS = 2048
 
 
-def read_bag(path: Path, files: list[Path], settings: Settings, findings: Findings) -> Log:
-    contents = _Contents(settings)
+def read_bag(
+    path: Path, files: list[Path], sensors: Sequence[Stream], settings: Settings, findings: Findings
+) -> Log:
+    contents = _Contents(sensors, settings)
     for channel, data in bag_messages(files, contents.wants, findings):
         contents.sinks[channel].add(channel, data)
     try:
-        sources = choose_topics(contents.topics(), settings, findings)
+        sources = choose_topics(contents.topics(), settings, findings, sensors)
     except InputError as error:
         raise InputError(" ".join([f"{path}: {error}.", *findings.warnings.values()])) from None
     tables = {
@@ -98,8 +100,8 @@ class _Sensor(_Sink):
             self._foreign, self._foreign_frame = self._foreign + 1, frame
             return
         for stream, batch in self._batches.items():
-            batch.append(decode(stream, self.type_name, message))
-            if len(batch) == _BATCH_ROWS:
+            batch += decode_rows(stream, self.type_name, message)
+            if len(batch) >= _BATCH_ROWS:
                 self._flush(stream)
 
     def finish(self, stream: Stream, name: str, findings: Findings) -> Spool:
@@ -111,7 +113,8 @@ class _Sensor(_Sink):
             f"come from a second publisher on {name}, in frame {self._foreign_frame!r:.80} and not "
             f"{self.frame!r:.80}; give each sensor its own topic",
         )
-        return in_stamp_order(self._spools[stream], stream, name, findings, may_restart=True)
+        rows, shared = self._spools[stream], stream is SATELLITES
+        return in_stamp_order(rows, stream, name, findings, may_restart=True, shared_stamps=shared)
 
     def _flush(self, stream: Stream) -> None:
         self._spools[stream].append(np.array(self._batches[stream]).reshape(-1, stream.width))
@@ -121,8 +124,8 @@ class _Sensor(_Sink):
 class _Contents:
     """Every topic that could be chosen. A cut-off bag has no index, so the choice comes last."""
 
-    def __init__(self, settings: Settings) -> None:
-        self._named = {stream: settings.text(f"topics.{stream.name}") for stream in SENSORS}
+    def __init__(self, sensors: Sequence[Stream], settings: Settings) -> None:
+        self._named = {stream: settings.text(f"topics.{stream.name}") for stream in sensors}
         self._unread: dict[str, Topic] = {}
         self.sensors: dict[str, _Sensor] = {}
         self.transforms = _Transforms()
@@ -133,7 +136,9 @@ class _Contents:
         streams = [
             stream
             for stream, named in self._named.items()
-            if channel.type_name in MESSAGE_TYPES[stream] and (not named or absolute(named) == name)
+            if channel.type_name in MESSAGE_TYPES[stream]
+            and (not named or absolute(named) == name)
+            and (stream is not SATELLITES or named or may_be_satellites(name))
         ]
         if channel.type_name == _TRANSFORMS and name.endswith("/tf_static"):
             self.sinks[channel] = self.transforms

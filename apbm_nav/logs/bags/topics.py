@@ -1,11 +1,12 @@
 """Choosing the topic of each stream: by setting, else by standard name, else by type."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from apbm_nav.errors import InputError
 from apbm_nav.logs.messages import MESSAGE_TYPES
+from apbm_nav.logs.needs import sensors_to_read
 from apbm_nav.records import (
     DVL,
     GNSS_POSITION,
@@ -13,6 +14,7 @@ from apbm_nav.records import (
     HEIGHT,
     IMU,
     PRESSURE,
+    SATELLITES,
     SENSORS,
     WHEEL_SPEED,
     Findings,
@@ -34,6 +36,8 @@ _NOT_A_SENSOR = {
 }
 #: Twists are told apart by name. A bare `vel` is the topic of nmea_navsat_driver.
 _NAMED_FOR = {GNSS_VELOCITY: "gps|gnss|fix|ublox|navsat|nmea|rtk|^/vel$", DVL: "dvl|doppler"}
+#: A bag's clouds are mostly a lidar's, and too large to be opened for a look at their fields.
+_SATELLITES = r"satellite|pseudorange|(gps|gnss).*(\b|_)(sats?|raw|obs|observations)(\b|_)"
 _AID = {PRESSURE: "height"}
 
 
@@ -49,15 +53,22 @@ def absolute(topic: str) -> str:
     return "/" + topic.strip().strip("/")
 
 
+def may_be_satellites(topic: str) -> bool:
+    return _says(topic, _SATELLITES)
+
+
 def choose_topics(
-    topics: Mapping[str, Topic], settings: Settings, findings: Findings
+    topics: Mapping[str, Topic],
+    settings: Settings,
+    findings: Findings,
+    sensors: Sequence[Stream] = SENSORS,
 ) -> dict[Stream, str]:
     """The topic of each stream that has one. Raises InputError where the user has to choose."""
     chosen = {}
-    for stream in SENSORS:
+    for stream in sensors:
         if name := settings.text(f"topics.{stream.name}"):
             chosen[stream] = _checked(stream, absolute(name), topics)
-    for stream in (stream for stream in SENSORS if stream not in chosen):
+    for stream in (stream for stream in sensors if stream not in chosen):
         fitting = [name for name in _of_type(stream, topics) if name not in chosen.values()]
         standard = absolute(stream.topic)
         names = (
@@ -74,7 +85,7 @@ def choose_topics(
             )
     if IMU not in chosen:
         raise InputError(f"no topic has {MESSAGE_TYPES[IMU][0]} messages; {_listing(topics)}")
-    for stream in SENSORS:
+    for stream in sensors:
         passed_over = [name for name in _of_type(stream, topics) if name not in chosen.values()]
         if stream not in chosen and passed_over and _is_missed(stream, chosen, settings):
             findings.warn(
@@ -103,6 +114,8 @@ def _checked(stream: Stream, name: str, topics: Mapping[str, Topic]) -> str:
 def _by_type(
     stream: Stream, topics: Mapping[str, Topic], chosen: Mapping[Stream, str], settings: Settings
 ) -> list[str]:
+    if stream is SATELLITES:
+        return list(filter(may_be_satellites, topics))
     names = [name for name in topics if not _says(name, _NOT_A_SENSOR.get(stream))]
     if stream not in _NAMED_FOR:
         return names
@@ -136,6 +149,8 @@ def _says(name: str, pattern: str | None) -> bool:
 
 
 def _is_enabled(stream: Stream, settings: Settings) -> bool:
+    if stream is SATELLITES:
+        return stream in sensors_to_read(settings)
     return stream is IMU or settings.flag(f"{_AID.get(stream, stream.name)}.enabled")
 
 
@@ -146,7 +161,11 @@ def _is_missed(stream: Stream, chosen: Mapping[Stream, str], settings: Settings)
 
 
 def _or_disable(stream: Stream) -> str:
-    return "" if stream is IMU else f", or set {_AID.get(stream, stream.name)}.enabled to false"
+    return (
+        ""
+        if stream in (IMU, SATELLITES)
+        else f", or set {_AID.get(stream, stream.name)}.enabled to false"
+    )
 
 
 def _listing(topics: Mapping[str, Topic]) -> str:

@@ -1,0 +1,81 @@
+"""Tables of satellites: their names, their epochs, and which of them stand highest."""
+
+import re
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from apbm_nav.records import SATELLITES, Array
+
+#: The letters of RINEX: GPS, GLONASS, Galileo, BeiDou, QZSS, NavIC and SBAS. Each has 100 numbers.
+SYSTEMS = "GRECJIS"
+
+_NAME = re.compile(rf"([{SYSTEMS}]) ?(\d\d?)")
+_RANGE, _POSITION = SATELLITES.index("pseudorange"), SATELLITES.span("x", "z")
+_EARTH_RADIUS = 6.371e6
+#: Seconds for which a position does for elevations. 100 km of error tilts them by one degree.
+_POSITION_LIFE = 60.0
+
+
+def satellite_number(name: str) -> float:
+    """7 for G07, 211 for E11. Raises ValueError for text that is not such a name."""
+    if not (match := _NAME.fullmatch(name.strip().upper())):
+        raise ValueError("a satellite's number, or a name like G07")
+    return 100.0 * SYSTEMS.index(match[1]) + int(match[2])
+
+
+def epochs(rows: Array) -> list[Array]:
+    """`rows`, split wherever the stamp changes."""
+    return np.split(rows, np.flatnonzero(rows[1:, 0] != rows[:-1, 0]) + 1)
+
+
+def in_whole_epochs(chunks: Iterable[Array]) -> Iterator[Array]:
+    """The same rows, with each cut between two chunks moved to the end of its epoch."""
+    held = None
+    for rows in chunks:
+        if held is not None:
+            count = int(np.argmin(np.append(rows[:, 0] == held[-1, 0], False)))
+            held, rows = np.concatenate([held, rows[:count]]), rows[count:]
+            if len(rows):
+                yield held
+        if len(rows):
+            held = rows
+    if held is not None:
+        yield held
+
+
+class Sky:
+    """Ranks satellites by elevation, at a rough position that their own ranges give."""
+
+    def __init__(self) -> None:
+        self._receiver: Array | None = None
+        self._found_at = -np.inf
+
+    def highest(self, epoch: Array, count: int) -> Array:
+        """The rows of the `count` highest satellites, in the order that they had."""
+        epoch = epoch[np.abs(np.column_stack([epoch[:, _RANGE], epoch[:, _POSITION]])).max(1) < 1e9]
+        epoch = epoch[np.linalg.norm(epoch[:, _POSITION], axis=1) > 1.01 * _EARTH_RADIUS]
+        if len(epoch) <= count:
+            return epoch
+        satellites = epoch[:, _POSITION]
+        if len(epoch) >= 4 and abs(epoch[0, 0] - self._found_at) > _POSITION_LIFE:
+            receiver = _least_squares(satellites, epoch[:, _RANGE])
+            if abs(np.linalg.norm(receiver) - _EARTH_RADIUS) < 2e5:
+                self._receiver, self._found_at = receiver, epoch[0, 0]
+        if self._receiver is None:  # The nearer of two satellites in like orbits is the higher.
+            heights = np.linalg.norm(satellites, axis=1) - epoch[:, _RANGE]
+        else:
+            sights = satellites - self._receiver
+            heights = sights @ self._receiver / np.linalg.norm(sights, axis=1)
+        return epoch[np.sort(np.argsort(-heights, kind="stable")[:count])]
+
+
+def _least_squares(satellites: Array, pseudoranges: Array) -> Array:
+    """Gauss-Newton for position and clock, from the centre of the earth."""
+    unknowns = np.zeros(4)
+    for _ in range(5):
+        sights = unknowns[:3] - satellites
+        ranges = np.linalg.norm(sights, axis=1)
+        jacobian = np.column_stack([sights / ranges[:, None], np.ones(len(ranges))])
+        unknowns += np.linalg.lstsq(jacobian, pseudoranges - ranges - unknowns[3], rcond=None)[0]
+    return unknowns[:3]
