@@ -1,0 +1,143 @@
+"""The search for cascades. Equation numbers are those of Iqbal et al. (2021), section 4."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from itertools import count
+from numbers import Integral
+
+import numpy as np
+
+from apbm_nav.errors import InputError
+from apbm_nav.pci.model import Model
+from apbm_nav.pci.regression import Regression, beats, gain
+from apbm_nav.records import Array
+
+
+@dataclass(frozen=True)
+class Options:
+    #: How many inputs an output depends on: the present one, and `memory` − 1 before it.
+    memory: int = 8
+    degree: int = 3
+    #: The highest order of cross-correlation that linear filters are drawn from: 1, 2 or 3.
+    order: int = 3
+    #: The four stopping rules: this many cascades are in; this many candidates were tried; the
+    #: residual's mean square is this share of the output's; this many in a row were rejected.
+    max_cascades: int = 60
+    max_candidates: int = 500
+    tolerance: float = 1e-8
+    max_rejections: int = 30
+    #: Fit all polynomials again whenever a cascade joins. The paper fits each one once.
+    refit: bool = True
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        least = {"max_cascades": 0, "seed": 0, "memory": 1, "degree": 1, "order": 1}
+        for name, low in (least | {"max_candidates": 1, "max_rejections": 1}).items():
+            value = getattr(self, name)
+            if not isinstance(value, Integral) or value < low:
+                raise InputError(f"{name} must be a whole number from {low} on, not {value!r}")
+        if self.order > 3:
+            raise InputError(f"order must be 1, 2 or 3, not {self.order}")
+        if not 0 <= self.tolerance < 1:
+            raise InputError(f"tolerance must be from 0 to below 1, not {self.tolerance!r}")
+
+
+class Search:
+    """Finds the cascades that explain what `baseline` leaves of its target.
+
+    `recent` has a row of inputs per sample, as `model.lagged` makes them. `observe` is the linear
+    map from samples of the output, in columns, to rows of the target: an integral, for instance.
+    """
+
+    def __init__(
+        self,
+        recent: Array,
+        baseline: Regression,
+        options: Options,
+        observe: Callable[[Array], Array] = lambda columns: columns,
+        taught: slice | np.ndarray = slice(None),
+    ) -> None:
+        """`taught` picks the samples that the fitted rows depend on."""
+        self._baseline, self._options, self._observe = baseline, options, observe
+        self._taught = taught
+        self._random = np.random.default_rng(options.seed)
+        self._seen = seen = recent[taught]
+        self._range = (float(seen.min()), float(seen.max()))
+        self._centre, self._spread = float(seen[:, 0].mean()), float(seen[:, 0].std())
+        self._x = (np.clip(recent, *self._range) - self._centre) / (self._spread or 1.0)
+
+    def run(self) -> tuple[Model, Regression]:
+        """The model, and the regression behind it.
+
+        If rows are held out, cascades are kept only as far as they do better on those.
+        """
+        options, held_out = self._options, self._baseline.held_out
+        fit = self._baseline.extended(self._observe(np.ones((len(self._x), 1))))
+        kept = fit if self._holds_up(fit, self._baseline) else self._baseline
+        responses: list[Array] = []
+        rejections = 0
+        for tried in count():
+            if stopped_by := self._rule_met(fit, len(responses), tried, rejections):
+                break
+            response = self._candidate(fit, tried, rejections)
+            u = self._x @ response
+            size = float(np.sqrt(np.mean(np.square(u[self._taught])))) or 1.0
+            powers = np.vander(u / size, options.degree + 1, increasing=True)
+            trial = fit.extended(self._observe(powers), refit=options.refit)
+            # Eq. 11. The mean square of a least-squares fit is what it takes off the residual's.
+            threshold = 4 / np.count_nonzero(~held_out) * fit.mean_square
+            if fit.mean_square - trial.mean_square <= threshold:
+                rejections += 1
+                continue
+            fit, rejections = trial, 0
+            responses.append(response / size)
+            if self._holds_up(fit, kept):
+                kept = fit
+        return self._model(kept, responses, stopped_by), kept
+
+    def _holds_up(self, fit: Regression, rival: Regression) -> bool:
+        rows = fit.held_out
+        return not rows.any() or beats(fit.residual[rows], rival.residual[rows])
+
+    def _rule_met(self, fit: Regression, cascades: int, tried: int, rejections: int) -> str:
+        options = self._options
+        rules = {
+            "tolerance": fit.mean_square <= options.tolerance * self._baseline.mean_square,
+            "max_cascades": cascades >= options.max_cascades,
+            "max_candidates": tried >= options.max_candidates,
+            "max_rejections": rejections >= options.max_rejections,
+        }
+        return next((name for name, is_met in rules.items() if is_met), "")
+
+    def _candidate(self, fit: Regression, tried: int, rejections: int) -> Array:
+        """An impulse response: a slice of a correlation of input and residual (eq. 4 to 6)."""
+        x, options, random = self._x, self._options, self._random
+        # The first-order one has nothing random in it, so it is worth one try per residual.
+        lowest = 2 if rejections and options.order > 1 else 1
+        order = int(random.integers(lowest, options.order + 1)) if tried else 1
+        lags = random.integers(options.memory, size=order - 1)
+        residual = fit.residual * ~fit.held_out / np.sqrt(self._baseline.mean_square)
+        products = self._observe(x * x[:, lags].prod(axis=1, keepdims=True))
+        energy = np.sqrt(np.mean(np.square(products[~fit.held_out]))) or 1.0
+        response = residual @ products / (np.count_nonzero(~fit.held_out) * energy)
+        for lag in lags:
+            response[lag] += random.choice((-1, 1)) * fit.mean_square / self._baseline.mean_square
+        return response
+
+    def _model(self, fit: Regression, responses: list[Array], stopped_by: str) -> Model:
+        options, rows = self._options, fit.held_out
+        weights = fit.weights[len(self._baseline.weights) :]
+        polynomials = weights[1:].reshape(-1, options.degree + 1)
+        kept = np.reshape(responses[: len(polynomials)], (-1, options.memory))
+        model = Model(
+            float(weights[:1].sum() + polynomials[:, 0].sum()),
+            self._centre,
+            kept / (self._spread or 1.0),
+            polynomials[:, 1:],
+            self._range,
+            (-np.inf, np.inf),
+            stopped_by,
+            gain(fit.residual[rows], self._baseline.residual[rows]) if rows.any() else np.nan,
+        )
+        answers = model.respond(self._seen)
+        return replace(model, output_range=(float(answers.min()), float(answers.max())))
