@@ -2,18 +2,23 @@
 
 import math
 from collections import deque
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from typing import cast
 
 import numpy as np
 
+from apbm_nav.errors import InputError
+from apbm_nav.logs.layout import PARTS
 from apbm_nav.records import IMU, SENSORS, Array, Message, Stream
 from apbm_nav.settings import Settings
+from apbm_nav.stages.aiding import AidingStage
 from apbm_nav.stages.wiring import build_stage, running_nodes
 
 #: Blocks end on multiples of this many seconds, so that cutting a log moves no earlier block. It
 #: is also the longest that one stage waits for advice from another.
 BLOCK = 1.0
 _NEVER = (math.inf, math.inf)
+_FILES = {part.stream: part.file for part in PARTS}
 
 
 class Driver:
@@ -31,6 +36,7 @@ class Driver:
 
         `delays` makes an input arrive that many seconds after its stamps, as it would live.
         """
+        self._check_needs(sources)
         # The IMU comes last in each block, so that the measurements are there before its steps.
         cursors = {
             stream: _Cursor(sources[stream], delays.get(stream, 0.0) + self._time_offset(stream))
@@ -41,6 +47,14 @@ class Driver:
             lap, due = min(cursor.due for cursor in cursors.values())
             end = (lap, max(math.ceil(due / block) * block, due))
             yield from self.feed((s, c.take(end)) for s, c in cursors.items() if c.due <= end)
+
+    def _check_needs(self, streams: Collection[Stream]) -> None:
+        for aid in cast(AidingStage, self.stages["aiding"]).navigator.aids:
+            if aid.needed_by and aid.stream and aid.stream not in streams:
+                raise InputError(
+                    f"{aid.needed_by} needs {aid.stream.name.replace('_', ' ')}, and the log has "
+                    f"none: no {_FILES[aid.stream]}, and no topic such as {aid.stream.topic}"
+                )
 
     def _time_offset(self, stream: Stream) -> float:
         return self.settings.number(f"time_offset.{stream.name}") if stream in SENSORS else 0.0

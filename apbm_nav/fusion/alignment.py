@@ -14,6 +14,8 @@ from apbm_nav.fusion.geometry import lever_arm
 from apbm_nav.fusion.layout import Layout
 from apbm_nav.fusion.pose import UNKNOWN_SPEED_STD, Pose
 from apbm_nav.geo.earth import moved
+from apbm_nav.geo.frames import enu_to_ecef, from_ecef
+from apbm_nav.geo.ranging import least_squares_fix
 from apbm_nav.geo.rotation import (
     from_euler,
     from_rotation_vector,
@@ -24,7 +26,7 @@ from apbm_nav.geo.rotation import (
 from apbm_nav.geo.vectors import ZERO, Vector, add, as_vector, scaled, vector_at
 from apbm_nav.inertial.increments import ACCEL_WANDER, END, FORCE, ROTATION, START
 from apbm_nav.inertial.state import MOTION_SIZE, with_world_velocity
-from apbm_nav.records import GNSS_POSITION, GNSS_VELOCITY, MAGNETOMETER, Array, Stream
+from apbm_nav.records import GNSS_POSITION, GNSS_VELOCITY, MAGNETOMETER, SATELLITES, Array, Stream
 from apbm_nav.settings import Settings
 
 #: Seconds of specific force that are averaged to find the vertical.
@@ -33,6 +35,8 @@ _LEVELLING_TIME = 1.0
 _DATUM_WAIT = 2.0
 #: A fix older than this, in seconds, says too little to start from.
 _MAX_FIX_AGE = 10.0
+#: Range rates that give more, in m/s, have the wrong sign or unit.
+_MAX_SPEED = 150.0
 
 
 @dataclass(frozen=True)
@@ -65,6 +69,7 @@ class Aligner:
         self._settings = settings
         self._layout = layout
         self._gnss = next((aid for aid in aids if isinstance(aid, GnssPosition)), None)
+        self._hears_gnss = any(aid.stream in (GNSS_POSITION, SATELLITES) for aid in aids)
         self._compass = next((aid for aid in aids if isinstance(aid, Magnetometer)), None)
 
     def first_evidence(self) -> Evidence:
@@ -81,7 +86,7 @@ class Aligner:
         pose = self._best_pose(evidence, motion[END])
         datum, memory = self._settings.datum, {}
         if pose.place is None:
-            if datum is None or (self._gnss and evidence.duration < _DATUM_WAIT):
+            if datum is None or (self._hears_gnss and evidence.duration < _DATUM_WAIT):
                 return []
             lever = as_vector(-self._settings.vector("imu.lever_arm"))
             pose = replace(pose, place=as_vector(datum), lever=lever, place_std=(0.1, 0.1, 0.1))
@@ -113,6 +118,8 @@ class Aligner:
         return given.completed_by(seen)
 
     def _gnss_pose(self, evidence: Evidence, t: float) -> Pose:
+        if SATELLITES in evidence.latest:
+            return self._satellite_pose(evidence.latest[SATELLITES], t)
         fix, velocity = evidence.latest.get(GNSS_POSITION), evidence.latest.get(GNSS_VELOCITY)
         if self._gnss is None or fix is None or t - fix[0] > _MAX_FIX_AGE:
             return Pose()
@@ -122,6 +129,17 @@ class Aligner:
         pose = Pose(fix[0], place, lever_arm(self._settings, "gnss"), as_vector(std))
         if velocity is not None and abs(velocity[0] - fix[0]) < 1.5:
             pose = replace(pose, velocity=as_vector(np.nan_to_num(velocity[1:4])), velocity_std=1.0)
+        return pose.coasted(t)
+
+    def _satellite_pose(self, epoch: Array, t: float) -> Pose:
+        if t - epoch[0, 0] > _MAX_FIX_AGE or (fix := least_squares_fix(epoch)) is None:
+            return Pose()
+        place = from_ecef(as_vector(fix.ecef))
+        std = 2 * fix.dilution * self._settings.number("pseudorange.std")
+        pose = Pose(epoch.item(0), place, lever_arm(self._settings, "gnss"), (std, std, std))
+        if fix.velocity_ecef is not None and np.linalg.norm(fix.velocity_ecef) < _MAX_SPEED:
+            velocity = rotate(inverse(enu_to_ecef(place)), as_vector(fix.velocity_ecef))
+            pose = replace(pose, velocity=velocity, velocity_std=1.0)
         return pose.coasted(t)
 
     def _prior(self, pose: Pose, yaw: float, yaw_std: float) -> tuple[Array, Array]:

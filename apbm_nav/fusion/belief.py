@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import numpy.typing as npt
 
+from apbm_nav.fusion.trace import Trace
 from apbm_nav.inertial.increments import END
 from apbm_nav.records import Array
 
@@ -49,6 +50,8 @@ class Belief:
     #: accelerometer, then for the drift of their biases.
     imu_noise_scale: tuple[float, float, float, float] = (1.0, 1.0, 1.0, 1.0)
     aid_noise_scale: Mapping[str, float] = field(default_factory=dict)
+    #: Kept only while a smoother listens.
+    trace: Trace | None = None
 
     @property
     def t(self) -> float:
@@ -66,7 +69,14 @@ class Belief:
             self.log_likelihood,
             self.imu_noise_scale,
             self.aid_noise_scale,
+            self.trace,
         )
+
+    def transform(self, change: Array) -> None:
+        """The errors have become `change` times what they were."""
+        self.covariance = change @ self.covariance @ change.T
+        if self.trace:
+            self.trace = self.trace.after_change(change)
 
     def widen(self, first: int, std: npt.ArrayLike) -> None:
         """Add independent uncertainty to the states from `first` on."""
@@ -76,6 +86,8 @@ class Belief:
 
     def forget(self, block: slice, std: float) -> None:
         """Start the states in `block` again from zero, unrelated to all others."""
-        self.state, self.covariance = self.state.copy(), self.covariance.copy()
-        self.state[block] = self.covariance[block] = self.covariance[:, block] = 0
+        kept = np.ones(len(self.state))
+        kept[block] = 0
+        self.state = self.state * kept
+        self.transform(np.diag(kept))
         self.widen(block.start, [std] * (block.stop - block.start))

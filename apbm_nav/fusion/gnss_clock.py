@@ -8,9 +8,10 @@ two clocks is the true one. The position that we put out keeps to the clock of t
 import numpy as np
 
 from apbm_nav.compiled import compiled
+from apbm_nav.fusion.geometry import acceleration_with_jacobian, world_velocity
 from apbm_nav.fusion.layout import Layout
 from apbm_nav.geo.earth import moved
-from apbm_nav.geo.vectors import AXES, cross, put_column, put_vector, scaled, vector_at
+from apbm_nav.geo.vectors import AXES, Vector, cross, put_column, put_vector, scaled, vector_at
 from apbm_nav.inertial.state import ATTITUDE, MOTION_SIZE, POSITION, VELOCITY
 from apbm_nav.records import Array
 from apbm_nav.settings import Settings
@@ -23,6 +24,28 @@ def add_gnss_delay(settings: Settings, layout: Layout) -> int:
     """The index of the delay, which every aid that listens to the receiver shares."""
     std = settings.number("gnss.delay_error")
     return layout.add("gnss_delay", std, walk=_DRIFT * std).start
+
+
+def add_velocity_lag(settings: Settings, layout: Layout) -> int:
+    """A receiver smooths its velocity, which so lags even its own position."""
+    return layout.add("gnss_velocity_lag", settings.number("gnss.delay_error")).start
+
+
+@compiled
+def antenna_velocity(
+    state: Array, motion: Array, lever: Vector, delay: int, lag: int, still: bool
+) -> tuple[Array, Array]:
+    """The ENU velocity as the receiver would report it now, and its Jacobian."""
+    velocity, jacobian = world_velocity(state, motion, lever)
+    if not still:
+        gaining, its_jacobian = acceleration_with_jacobian(state, motion, True)
+        age = state[delay] + state[lag]
+        for i in range(3):
+            velocity[i] -= age * gaining[i]
+            for column in range(len(state)):
+                jacobian[i, column] -= age * its_jacobian[i, column]
+            jacobian[i, delay] = jacobian[i, lag] = -gaining[i]
+    return velocity, jacobian
 
 
 @compiled

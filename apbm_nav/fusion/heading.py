@@ -48,7 +48,8 @@ def turned(belief: Belief, angle: float) -> Belief:
     change = np.eye(len(error))
     for block in (slice(VELOCITY, ATTITUDE), slice(ATTITUDE, MOTION_SIZE)):
         change[block, block] = to_matrix(from_rotation_vector((0.0, 0.0, angle)))
-    result.covariance = change @ belief.covariance @ change.T
+    result.trace = None  # No linear model spans the turn.
+    result.transform(change)
     return result
 
 

@@ -5,7 +5,8 @@ import math
 import numpy as np
 import numpy.typing as npt
 
-from apbm_nav.inertial.state import MOTION_SIZE
+from apbm_nav.inertial.riss import ACCELERATION_STD, ACCELERATION_TIME
+from apbm_nav.inertial.state import ACCEL_BIAS, MOTION_SIZE
 from apbm_nav.settings import Settings
 
 
@@ -22,6 +23,20 @@ class Layout:
             self.add(bias, [settings.number(f"imu.{bias}")] * 3, walk=walk)
         for scale in ("gyro_scale", "accel_scale"):
             self.add(scale, [settings.number(f"imu.{scale}_error")] * 3)
+        if settings.text("mechanization") != "strapdown":
+            self._reduce(settings)
+
+    def _reduce(self, settings: Settings) -> None:
+        """RISS estimates its sensors' biases, as in its paper, and a scale only if asked to."""
+        planar = settings.text("mechanization") == "riss2d"
+        sensed = np.array([0, 0, 1, not planar, not planar, 0])
+        asked = np.repeat([f"imu.{s}_scale_error" in settings.given for s in ("gyro", "accel")], 3)
+        kept = np.concatenate([np.zeros(MOTION_SIZE), sensed, sensed * asked])
+        self.std, self.walk_density = self.std * kept, self.walk_density * kept
+        if planar:
+            self.std[ACCEL_BIAS] = ACCELERATION_STD
+            self.decay_rate[ACCEL_BIAS] = 1 / ACCELERATION_TIME
+            self.walk_density[ACCEL_BIAS] = 2 * ACCELERATION_STD**2 / ACCELERATION_TIME
 
     @property
     def size(self) -> int:

@@ -30,12 +30,14 @@ from apbm_nav.settings import Settings
 _SAME_TIME = 1e-5
 #: This many GNSS resets within so many seconds mean that the attitude is lost, not the position.
 _LOST_RESETS, _LOST_WINDOW = 4, 40.0
+_GNSS_AIDS = ("gnss_position", "gnss_velocity", "pseudorange")
 
 
 @dataclass(slots=True)
 class Measurement:
     t: float
     stream: Stream
+    #: A row, or a table of satellites or of advice.
     row: Array
     #: Whether its outcome has been reported. After a rewind it is applied again, silently.
     seen: bool = False
@@ -48,17 +50,20 @@ class Navigator:
         self._settings = settings
         self.layout = Layout(settings)
         self.gnss_delay = add_gnss_delay(settings, self.layout)
-        self.aids = [
-            aid(settings, self.layout) for aid in AIDS if settings.flag(f"{aid.name}.enabled")
-        ]
-        self.by_stream = {aid.stream: aid for aid in self.aids if aid.stream}
+        self.aids = [aid(settings, self.layout) for aid in AIDS if aid.is_wanted(settings)]
+        self.by_stream = {
+            aid.stream: [other for other in self.aids if other.stream is aid.stream]
+            for aid in self.aids
+            if aid.stream
+        }
         self._assumptions = [aid for aid in self.aids if not aid.stream]
         wanted = (kind for kind in advice_kinds() if kind.is_wanted(settings))
         self.advice = {kind.stream: kind(settings, self.layout) for kind in wanted}
         self._propagator = Propagator(settings, self.layout)
         self._aligner = Aligner(settings, self.layout, self.aids)
         self._stillness = StillnessDetector(settings)
-        self._can_gyrocompass = settings.number("imu.gyro_bias") < EARTH_RATE
+        has_level_gyros = settings.text("mechanization") == "strapdown"
+        self._can_gyrocompass = has_level_gyros and settings.number("imu.gyro_bias") < EARTH_RATE
 
     def first_solution(self) -> Solution:
         datum = self._settings.datum
@@ -78,9 +83,9 @@ class Navigator:
         if self.advice and solution.evidence is None:
             increment = self._take_advice(solution, increment, measurements)
         for measurement in measurements:
-            outcome = self._take(solution, increment, measurement)
-            if outcome and not measurement.seen:
-                outcomes.append(outcome)
+            news = self._take(solution, increment, measurement)
+            if not measurement.seen:
+                outcomes += news
             measurement.seen = True
         if solution.evidence is not None:
             solution.evidence = solution.evidence.with_increment(increment)
@@ -92,9 +97,9 @@ class Navigator:
             self._stillness.update(belief, increment)
         for aid in self._assumptions:
             if aid.is_due(solution.bank[0], increment.item(END)):
-                outcome = _apply(aid, solution, increment)
-                if outcome and not replay:
-                    outcomes.append(outcome)
+                news = _apply(aid, solution, increment)
+                if not replay:
+                    outcomes += news
         if not solution.heading_known:
             self._seek_heading(solution)
         self._watch(solution, before)
@@ -113,19 +118,20 @@ class Navigator:
             increment = advice.before_step(solution.bank[0], increment)
         return increment
 
-    def _take(self, solution: Solution, increment: Array, taken: Measurement) -> Outcome | None:
+    def _take(self, solution: Solution, increment: Array, taken: Measurement) -> list[Outcome]:
         if taken.stream is INITIAL_POSE:
             self._set_pose(solution, increment, taken)
-            return None
-        if (aid := self.by_stream.get(taken.stream)) is None:
-            return None
-        if solution.evidence is not None:
-            solution.evidence = solution.evidence.with_measurement(taken.stream, taken.row)
-        elif aid.is_due(solution.bank[0], taken.t):
-            self._propagate(solution, increment, taken.t)
-            return _apply(aid, solution, taken.row)
-        solution.count_skipped(aid.name)
-        return None
+            return []
+        outcomes = []
+        for aid in self.by_stream.get(taken.stream, ()):
+            if solution.evidence is not None:
+                solution.evidence = solution.evidence.with_measurement(taken.stream, taken.row)
+            elif aid.is_due(solution.bank[0], taken.t):
+                self._propagate(solution, increment, taken.t)
+                outcomes += _apply(aid, solution, taken.row)
+                continue
+            solution.count_skipped(aid.name)
+        return outcomes
 
     def _propagate(self, solution: Solution, increment: Array, t: float) -> None:
         now, end = solution.bank[0].t, increment.item(END)
@@ -195,16 +201,15 @@ class Navigator:
                 solution.realignments += 1
 
 
-def _apply(aid: Aid, solution: Solution, row: Array) -> Outcome | None:
-    """Apply to every filter, and return the leader's outcome."""
-    outcomes = [aid.apply(belief, row) for belief in solution.bank]
-    tried = [outcome for outcome in outcomes if outcome]
-    if len(tried) == len(solution.bank) > 1:  # Likelihoods compare only on the same data.
-        for belief, outcome in zip(solution.bank, tried, strict=True):
-            belief.log_likelihood += outcome.log_likelihood
+def _apply(aid: Aid, solution: Solution, row: Array) -> list[Outcome]:
+    """Apply to every filter, and return the leader's outcomes."""
+    outcomes = [aid.apply_all(belief, row) for belief in solution.bank]
+    if len(outcomes) > 1 and all(outcomes):  # Likelihoods compare only on the same data.
+        for belief, its_own in zip(solution.bank, outcomes, strict=True):
+            belief.log_likelihood += sum(outcome.log_likelihood for outcome in its_own)
     return outcomes[0]
 
 
 def _gnss_resets(solution: Solution) -> int:
     status = solution.status
-    return sum(status[name].resets for name in ("gnss_position", "gnss_velocity") if name in status)
+    return sum([status[name].resets for name in _GNSS_AIDS if name in status])

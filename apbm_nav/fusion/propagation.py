@@ -8,22 +8,22 @@ from apbm_nav.compiled import compiled
 from apbm_nav.fusion.belief import Belief
 from apbm_nav.fusion.kalman import predict
 from apbm_nav.fusion.layout import Layout
-from apbm_nav.inertial.increments import (
-    END,
-    GAP,
-    GYRO_VIBRATION,
-    GYRO_WANDER,
-    START,
-)
-from apbm_nav.inertial.state import GYRO_BIAS
-from apbm_nav.inertial.strapdown import advance, error_model
+from apbm_nav.inertial import riss, strapdown
+from apbm_nav.inertial.increments import END, GAP, GYRO_VIBRATION, GYRO_WANDER, START
+from apbm_nav.inertial.mechanization import RISS_2D, STRAPDOWN, mechanization_of
+from apbm_nav.inertial.state import GYRO_BIAS, INERTIAL_SIZE, MOTION_SIZE
 from apbm_nav.records import Array
 from apbm_nav.settings import Settings
+
+Figures = tuple[float, ...]
+#: The state, the covariance, and the transition matrix as `kalman.predict` takes it.
+Propagated = tuple[Array, Array, Array, Array]
 
 
 class Propagator:
     def __init__(self, settings: Settings, layout: Layout) -> None:
         self._layout = layout
+        self._mechanization = mechanization_of(settings)
         # In pairs: gyro, then accelerometer.
         self._noise = (
             settings.number("imu.gyro_noise"),
@@ -35,30 +35,63 @@ class Propagator:
         )
 
     def propagate(self, belief: Belief, increment: Array) -> None:
-        belief.state, belief.covariance = _propagate(
-            belief.state,
-            belief.covariance,
-            increment,
-            self._noise,
-            belief.imu_noise_scale,
-            self._layout.decay_rate,
-            self._layout.walk_density,
-        )
+        layout = self._layout
+        given = (belief.state, belief.covariance, increment, self._noise, belief.imu_noise_scale)
+        if self._mechanization == STRAPDOWN:
+            result = _by_strapdown(*given, layout.decay_rate, layout.walk_density)
+        else:
+            planar = self._mechanization == RISS_2D
+            result = _by_riss(*given, layout.decay_rate, layout.walk_density, planar)
+        belief.state, belief.covariance, rows, decay = result
         belief.motion = increment
+        if belief.trace:
+            transition = np.diag(decay)
+            transition[:MOTION_SIZE, :INERTIAL_SIZE] = rows
+            belief.trace = belief.trace.after_change(transition)
 
 
 @compiled
-def _propagate(
+def _by_strapdown(
     state: Array,
     covariance: Array,
     increment: Array,
-    noise: tuple[float, ...],
-    scale: tuple[float, ...],
+    noise: Figures,
+    scale: Figures,
     decay_rate: Array,
     walk_density: Array,
-) -> tuple[Array, Array]:
+) -> Propagated:
+    density, decay, walk = _noise_over(increment, noise, scale, decay_rate, walk_density)
+    after = state.copy()
+    strapdown.advance(after, increment)
+    rows, motion_noise = strapdown.error_model(state, after, increment, density)
+    return after * decay, predict(covariance, rows, motion_noise, decay, walk), rows, decay
+
+
+@compiled
+def _by_riss(
+    state: Array,
+    covariance: Array,
+    increment: Array,
+    noise: Figures,
+    scale: Figures,
+    decay_rate: Array,
+    walk_density: Array,
+    planar: bool,
+) -> Propagated:
+    density, decay, walk = _noise_over(increment, noise, scale, decay_rate, walk_density)
+    after = state.copy()
+    riss.advance(after, increment, planar)
+    rows, motion_noise = riss.error_model(state, after, increment, density, planar)
+    return after * decay, predict(covariance, rows, motion_noise, decay, walk), rows, decay
+
+
+@compiled
+def _noise_over(
+    increment: Array, noise: Figures, scale: Figures, decay_rate: Array, walk_density: Array
+) -> tuple[Array, Array, Array]:
+    """The six sensors' noise densities, and how much each state decays and walks."""
     dt = increment[END] - increment[START]
-    density, walk = np.empty(6), walk_density * dt
+    density, decay, walk = np.empty(6), np.ones(len(decay_rate)), walk_density * dt
     for i in range(6):
         vibration, wander = increment[GYRO_VIBRATION + i], increment[GYRO_WANDER + i // 3]
         density[i] = noise[i // 3] ** 2 + (noise[2 + i // 3] * vibration) ** 2
@@ -68,14 +101,8 @@ def _propagate(
         # One sample stands in for a whole gap. It is off by its own noise and by the motion.
         gap = increment[GAP]
         density[i] += (vibration**2 * gap + (wander * gap * min(1.0, gap / 0.2)) ** 2) / dt
-
-    after = state.copy()
-    advance(after, increment)
-    decay = np.ones(len(state))
-    for i in range(len(state)):
+    for i in range(len(decay)):
         if decay_rate[i] > 0:
             decay[i] = math.exp(-decay_rate[i] * dt)
             walk[i] = walk_density[i] * (1 - decay[i] ** 2) / (2 * decay_rate[i])
-            after[i] *= decay[i]
-    rows, motion_noise = error_model(state, after, increment, density)
-    return after, predict(covariance, rows, motion_noise, decay, walk)
+    return density, decay, walk

@@ -15,6 +15,7 @@ from apbm_nav.geo.rotation import (
 )
 from apbm_nav.geo.vectors import Vector, add, cross, put_vector, vector_at
 from apbm_nav.inertial.increments import END, GAP, GYRO_VIBRATION, MAX_GAP, RATE, START
+from apbm_nav.inertial.mechanization import advance
 from apbm_nav.inertial.state import (
     ATTITUDE,
     INERTIAL_SIZE,
@@ -25,7 +26,6 @@ from apbm_nav.inertial.state import (
     true_rate,
     with_world_velocity,
 )
-from apbm_nav.inertial.strapdown import advance
 from apbm_nav.records import ESTIMATE, STATE, Array
 
 #: Samples kept so that a state which comes late can be brought up to date.
@@ -45,7 +45,8 @@ _TURN, _VARIANCE = 3, 4
 class Carrier:
     """Joins the samples of `ins` with the states of `aiding`. No row uses a later state."""
 
-    def __init__(self, imu_to_base: Vector, accel_noise: float) -> None:
+    def __init__(self, imu_to_base: Vector, accel_noise: float, mechanization: int) -> None:
+        self._mechanization = mechanization
         self._imu_to_base = imu_to_base
         self._accel_density = accel_noise**2
         self._samples: Array | None = None
@@ -77,7 +78,7 @@ class Carrier:
         samples, first = self._samples, len(self._samples) - self._waiting
         rows = _carry(
             samples, first, states, self._anchor, self._carried, self._local,
-            self._imu_to_base, self._accel_density,
+            self._imu_to_base, self._accel_density, self._mechanization,
         )  # fmt: skip
         self._states, self._waiting = [], 0
         used = 0
@@ -105,6 +106,7 @@ def _carry(
     local: Array,
     imu_to_base: Vector,
     accel_density: float,
+    mechanization: int,
 ) -> Array:
     rows = np.empty((len(samples) - first, _WIDTH))
     count, next_state = 0, 0
@@ -114,7 +116,7 @@ def _carry(
         started = not math.isnan(anchor[0])
         if started:
             before = _base_position(carried, imu_to_base)
-            _advance(carried, sample)
+            _advance(carried, sample, mechanization)
             step = step_between(before, _base_position(carried, imu_to_base))
             step = rotate(from_rotation_vector((0.0, 0.0, local[_TURN])), step)
             put_vector(local, 0, add(vector_at(local, 0), step))
@@ -130,7 +132,7 @@ def _carry(
             next_state += 1
         if newest >= 0:
             old_attitude = attitude_of(carried)
-            _adopt(states[newest], samples[: index + 1], anchor, carried)
+            _adopt(states[newest], samples[: index + 1], anchor, carried, mechanization)
             local[_TURN] -= turn_between(old_attitude, attitude_of(carried))
             world = _world_covariance(anchor)
         if started or newest >= 0:
@@ -141,7 +143,7 @@ def _carry(
 
 
 @compiled
-def _adopt(state: Array, samples: Array, anchor: Array, carried: Array) -> None:
+def _adopt(state: Array, samples: Array, anchor: Array, carried: Array, mechanization: int) -> None:
     for column in range(len(anchor)):
         anchor[column] = state[column]
     for column in range(INERTIAL_SIZE):
@@ -150,13 +152,13 @@ def _adopt(state: Array, samples: Array, anchor: Array, carried: Array) -> None:
     while start > 0 and samples[start - 1, END] > anchor[0]:
         start -= 1
     for index in range(start, len(samples)):
-        _advance(carried, samples[index])
+        _advance(carried, samples[index], mechanization)
 
 
 @compiled
-def _advance(carried: Array, sample: Array) -> None:
+def _advance(carried: Array, sample: Array, mechanization: int) -> None:
     if sample[GAP] <= MAX_GAP:
-        advance(carried, sample)
+        advance(carried, sample, mechanization)
 
 
 @compiled

@@ -102,7 +102,14 @@ def with_world_velocity(covariance: Array, velocity_enu: Vector) -> Array:
 
     The negated velocity converts back.
     """
-    change = np.eye(len(covariance))
+    change = to_world_velocity(len(covariance), velocity_enu)
+    return change @ covariance @ change.T
+
+
+@compiled
+def to_world_velocity(size: int, velocity_enu: Vector) -> Array:
+    """The matrix that does that to an error."""
+    change = np.eye(size)
     for axis in range(3):
         put_column(change, VELOCITY, ATTITUDE + axis, cross(AXES[axis], velocity_enu))
-    return change @ covariance @ change.T
+    return change

@@ -3,6 +3,8 @@
 import numpy as np
 
 from apbm_nav.geo.earth import STANDARD_GRAVITY
+from apbm_nav.geo.frames import from_map, to_ecef
+from apbm_nav.geo.vectors import as_vector
 from apbm_nav.offline import Driver
 from apbm_nav.records import (
     DVL,
@@ -13,7 +15,9 @@ from apbm_nav.records import (
     IMU,
     INITIAL_POSE,
     MAGNETOMETER,
+    SATELLITES,
     WHEEL_SPEED,
+    Array,
 )
 from apbm_nav.settings import VEHICLES, Settings, load_settings
 from apbm_nav.stages.odometry import to_odometry
@@ -34,11 +38,21 @@ def warm_up(settings: Settings) -> None:
         WHEEL_SPEED: [WHEEL_SPEED.table(t=slow, speed=0)],
         HEIGHT: [HEIGHT.table(t=slow, height=0)],
         MAGNETOMETER: [MAGNETOMETER.table(t=slow, mx=0, my=2.3e-5, mz=-4.1e-5)],
+        SATELLITES: [_sky(slow)],
         INITIAL_POSE: [INITIAL_POSE.table(t=6.2, x=0, y=0, yaw=0)],
     }
     for stream, rows in Driver(Settings(plain)).run(sources):
         if stream is ESTIMATE:
             to_odometry(rows)
+
+
+def _sky(stamps: Array) -> Array:
+    """Five satellites that stand still over the made-up place."""
+    place, distance = (45.0, 5.0, 0.0), 2e7
+    sights = [(0, 0, 1), (0.8, 0, 0.6), (-0.8, 0, 0.6), (0, 0.8, 0.6), (0, -0.8, 0.6)]
+    places = [from_map(place, as_vector(np.multiply(sight, distance))) for sight in sights]
+    rows = [(n, distance, 0, *to_ecef(there), 0, 0, 0) for n, there in enumerate(places)]
+    return np.array([(t, *row) for t in stamps for row in rows])
 
 
 def warm_up_all() -> None:

@@ -12,6 +12,9 @@ from apbm_nav.settings.catalog import SCHEMA
 from apbm_nav.settings.grades import GRADES
 from apbm_nav.settings.schema import Value
 
+#: Any value of the setting but the plain one needs the aid.
+_NEEDS = (("mechanization", "strapdown", "wheel_speed"), ("gnss.coupling", "loose", "pseudorange"))
+
 
 class Settings:
     """The values in `given`, then those that follow from `imu.grade`, then the defaults."""
@@ -24,6 +27,9 @@ class Settings:
                 self._values[name] = value
         if (self.optional("datum.latitude") is None) != (self.optional("datum.longitude") is None):
             raise InputError("settings datum.latitude and datum.longitude must be given together")
+        for setting, plain, aid in _NEEDS:
+            if self.text(setting) != plain and not self.flag(f"{aid}.enabled"):
+                raise InputError(f"{setting}={self.text(setting)} needs {aid}.enabled to be true")
 
     def overridden(self, changes: Mapping[str, object]) -> "Settings":
         return Settings({**self.given, **changes})

@@ -38,7 +38,9 @@ def filter_status(solution: Solution, layout: Layout, steps: int) -> Status:
 def aid_status(aid: Aid, status: AidStatus, now: float) -> Status:
     silence = now - status.last_tried
     level, message = Level.OK, "in use"
-    if not math.isfinite(silence):
+    if not math.isfinite(silence) and aid.needed_by and aid.stream and not status.skipped:
+        level, message = Level.ERROR, f"{aid.needed_by} needs {aid.stream.topic}, which is silent"
+    elif not math.isfinite(silence):
         message = "no data" if aid.stream else "idle"
     elif silence > _SILENCE:
         level, message = (

@@ -7,6 +7,7 @@ import numpy as np
 from apbm_nav.geo.vectors import as_vector
 from apbm_nav.inertial.carry import Carrier
 from apbm_nav.inertial.increments import END, START, merge
+from apbm_nav.inertial.mechanization import mechanization_of
 from apbm_nav.inertial.samples import SampleIntegrator
 from apbm_nav.records import (
     ESTIMATE,
@@ -54,7 +55,8 @@ class InsStage(Stage):
         self._integrator = SampleIntegrator()
         self._current = np.zeros(INCREMENT.width)
         imu_to_base = as_vector(-self._settings.vector("imu.lever_arm"))
-        self._carrier = Carrier(imu_to_base, self._settings.number("imu.accel_noise"))
+        noise = self._settings.number("imu.accel_noise")
+        self._carrier = Carrier(imu_to_base, noise, mechanization_of(self._settings))
 
     @property
     def _is_alone(self) -> bool:

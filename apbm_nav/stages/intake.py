@@ -7,6 +7,7 @@ import numpy as np
 from apbm_nav.compiled import compiled
 from apbm_nav.geo.earth import STANDARD_GRAVITY
 from apbm_nav.geo.rotation import mounting_matrix
+from apbm_nav.inertial.riss import SENSED
 from apbm_nav.records import (
     DVL,
     GNSS_POSITION,
@@ -16,6 +17,7 @@ from apbm_nav.records import (
     INITIAL_POSE,
     MAGNETOMETER,
     PRESSURE,
+    SATELLITES,
     WHEEL_SPEED,
     Array,
     Findings,
@@ -35,6 +37,7 @@ _PLAUSIBLE: dict[Stream, tuple[int, list[float]]] = {
     HEIGHT: (1, [1e5]),
     PRESSURE: (1, [2e8]),
     MAGNETOMETER: (3, [0.01] * 3),
+    SATELLITES: (0, [1e4, 1e9, 1e5, *[1e8] * 3, *[1e4] * 3]),
     INITIAL_POSE: (0, [90.0, 360.0, 1e5, *[1e7] * 3, *[2000.0] * 3, *[7.0] * 3, *[1e6] * 4]),
 }
 #: Stamps are seconds, and this is a date past the year 2250.
@@ -42,6 +45,8 @@ _MAX_STAMP = 1e10
 _WATER_DENSITY = {"sea": 1025.0, "fresh_water": 998.0}
 _SEA_LEVEL_PRESSURE = 101325.0
 _FIX_STATUS = GNSS_POSITION.index("status")
+_RANGING = [SATELLITES.index(name) for name in ("sat", "pseudorange", "x", "y", "z")]
+_LEVEL_AT_REST = np.array([0.0, 0.0, 0.0, 0.0, 0.0, STANDARD_GRAVITY])
 
 
 class Intake:
@@ -60,6 +65,11 @@ class Intake:
         force_unit = STANDARD_GRAVITY if settings.text("imu.accel_unit") == "g" else 1.0
         self._imu_to_body = np.kron(np.diag([rate_unit, force_unit]), to_body).T
         self._limits[IMU][1:4] /= rate_unit
+        #: Body axes that the mechanization does not read, and the sensor's axes that may be absent.
+        self._unread = ~np.isin(IMU.columns[1:], SENSED[settings.text("mechanization")])
+        self._is_reduced = bool(self._unread.any())
+        self._spare = self._unread[np.abs(self._imu_to_body).argmax(axis=1)]
+        self._stand_ins = np.linalg.solve(self._imu_to_body.T, _LEVEL_AT_REST)
 
     def clean(self, stream: Stream, rows: Array) -> Message:
         """The usable rows, on the navigator's clock. The IMU comes out in SI and in body axes."""
@@ -70,11 +80,19 @@ class Intake:
         elif stream is DVL:
             lost = ~(np.abs(rows[:, 1:4]).sum(axis=1) > 0)
             rows = self._without(stream, rows, lost, "have no bottom lock")
+        elif stream is SATELLITES:
+            partial = np.isnan(rows[:, _RANGING]).any(axis=1)
+            rows = self._without(stream, rows, partial, "lack a number, a range or a position")
+        elif stream is IMU and self._is_reduced:
+            absent = self._spare & ~(np.abs(rows[:, 1:]) <= self._limits[IMU][1:])
+            rows = np.column_stack([rows[:, 0], np.where(absent, self._stand_ins, rows[:, 1:])])
         broken = _broken(rows, _PLAUSIBLE[stream][0], self._limits[stream])
         rows = self._without(stream, rows, broken, "are not finite, or far out of range").copy()
         rows[:, 0] += self._offsets.get(stream, 0.0)
         if stream is IMU:
             rows[:, 1:] = rows[:, 1:] @ self._imu_to_body
+            if self._is_reduced:
+                rows[:, 1:] = np.where(self._unread, _LEVEL_AT_REST, rows[:, 1:])
         elif stream in (HEIGHT, PRESSURE):
             return HEIGHT, self._heights(stream, rows)
         return stream, rows

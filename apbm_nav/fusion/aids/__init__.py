@@ -7,6 +7,8 @@ from apbm_nav.fusion.aids.gnss_velocity import GnssVelocity
 from apbm_nav.fusion.aids.height import Height
 from apbm_nav.fusion.aids.magnetometer import Magnetometer
 from apbm_nav.fusion.aids.nonholonomic import Nonholonomic
+from apbm_nav.fusion.aids.pseudorange import Pseudorange
+from apbm_nav.fusion.aids.range_rate import RangeRate
 from apbm_nav.fusion.aids.wheel_speed import WheelSpeed
 from apbm_nav.fusion.aids.zero_rate import ZeroRate
 from apbm_nav.fusion.aids.zero_velocity import ZeroVelocity
@@ -23,4 +25,6 @@ AIDS: tuple[type[Aid], ...] = (
     ZeroRate,
     Height,
     Magnetometer,
+    Pseudorange,
+    RangeRate,
 )

@@ -10,7 +10,7 @@ from apbm_nav.fusion.belief import AidStatus, Belief
 from apbm_nav.fusion.kalman import update
 from apbm_nav.fusion.layout import Layout
 from apbm_nav.geo.vectors import vector_at
-from apbm_nav.inertial.state import VELOCITY, corrected, with_world_velocity
+from apbm_nav.inertial.state import VELOCITY, corrected, to_world_velocity
 from apbm_nav.records import Array, Stream
 from apbm_nav.settings import SCHEMA, Settings
 
@@ -26,6 +26,8 @@ class Observation(NamedTuple):
     innovation: Array
     jacobian: Array
     variance: Array
+    #: The first component's place in `Aid.axes`, or a satellite's number.
+    axis: int = 0
 
     def first(self, count: int) -> "Observation":
         return Observation(self.innovation[:count], self.jacobian[:count], self.variance[:count])
@@ -57,11 +59,17 @@ class Aid(ABC):
     harmless: ClassVar[float] = 0.0
     #: It applies `Belief.aid_noise_scale` to more than the variance of its observation.
     scales_itself: ClassVar[bool] = False
+    #: The setting that cannot work without its stream, if there is one.
+    needed_by: str | None = None
 
     def __init__(self, settings: Settings, layout: Layout) -> None:
         self.gate = settings.number(f"{self.name}.gate")
         timeout = f"{self.name}.timeout"
         self.timeout = settings.number(timeout) if timeout in SCHEMA else math.inf
+
+    @classmethod
+    def is_wanted(cls, settings: Settings) -> bool:
+        return settings.flag(f"{cls.name}.enabled")
 
     def prepare(self, belief: Belief, row: Array) -> None:  # noqa: B027 (optional)
         """Change the belief's uncertainty as the sensor's new row calls for."""
@@ -81,6 +89,11 @@ class Aid(ABC):
     def is_due(self, belief: Belief, t: float) -> bool:
         return t - belief.status[self.name].last_tried >= self.min_interval
 
+    def apply_all(self, belief: Belief, row: Array) -> list[Outcome]:
+        """Take all that has one stamp: a row, or for satellites a table."""
+        outcome = self.apply(belief, row)
+        return [outcome] if outcome else []
+
     def apply(self, belief: Belief, row: Array) -> Outcome | None:
         self.prepare(belief, row)
         observation = self.observe(belief, row)
@@ -93,7 +106,7 @@ class Aid(ABC):
         reset = vouched and status.locked_out >= self.timeout
         if reset:
             self.recover(belief, observation)
-        innovation, jacobian, variance = observation
+        innovation, jacobian, variance, _ = observation
         error, covariance, std, distance, half_log_determinant = update(
             belief.covariance, jacobian, innovation, variance, SOFT_LIMIT
         )
@@ -101,12 +114,17 @@ class Aid(ABC):
             distance <= self.gate or max(map(abs, innovation.tolist())) < self.harmless
         )
         if used:
+            if belief.trace:
+                weight = SOFT_LIMIT / max(distance, SOFT_LIMIT)
+                belief.trace = belief.trace.after_update(
+                    belief.covariance, jacobian, innovation, variance, weight
+                )
             belief.state, belief.covariance = corrected(belief.state, error), covariance
             change = vector_at(error, VELOCITY)
             if self.earth_fixed and math.hypot(*change) > 0.5:
                 # What was learned is the ENU velocity, and δv is defined about the new estimate.
                 back = (-change[0], -change[1], -change[2])
-                belief.covariance = with_world_velocity(covariance, back)
+                belief.transform(to_world_velocity(len(error), back))
         nis = distance**2 if distance <= self.gate else self.gate**2
         belief.status[self.name] = AidStatus(
             status.used + used,

@@ -53,6 +53,10 @@ class GnssPosition(Aid):
         self._error = layout.add("gnss_error", [1.0] * 3, correlation_time=time)
         self._diagonal = (np.arange(3), np.arange(self._error.start, self._error.stop))
 
+    @classmethod
+    def is_wanted(cls, settings: Settings) -> bool:
+        return super().is_wanted(settings) and settings.text("gnss.coupling") == "loose"
+
     def std_of(self, row: Array) -> Array:
         fallback = self._rtk_std if row[_STATUS] == _RTK else self._plain_std
         return np.maximum(stated_or(row[_STD], fallback), self._min_std)

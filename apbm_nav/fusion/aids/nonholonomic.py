@@ -39,6 +39,11 @@ class Nonholonomic(Aid):
         self._slopes = layout.add("travel_slopes", [slope_std] * 2, walk=_SLOPE_WALK)
         self._axle = layout.add("axle_distance", _AXLE_STD).start
 
+    @classmethod
+    def is_wanted(cls, settings: Settings) -> bool:
+        """RISS has the constraint built in."""
+        return super().is_wanted(settings) and settings.text("mechanization") == "strapdown"
+
     def observe(self, belief: Belief, row: Array) -> Observation | None:
         if belief.still:
             return None

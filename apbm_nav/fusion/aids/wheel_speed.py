@@ -34,6 +34,8 @@ class WheelSpeed(Aid):
         scale_error = settings.number("wheel_speed.scale_error")
         self._scale = layout.add("speed_scale", scale_error, walk=_SCALE_WALK).start
         self._delay = layout.add("speed_delay", _DELAY_STD, walk=_DELAY_WALK).start
+        if settings.text("mechanization") != "strapdown":
+            self.needed_by = f"mechanization={settings.text('mechanization')}"
 
     def observe(self, belief: Belief, row: Array) -> Observation:
         velocity, jacobian = body_velocity(belief.state, belief.motion, self._lever)
@@ -42,7 +44,8 @@ class WheelSpeed(Aid):
         std = stated_std if stated_std > self._std else self._std
         if speed < -self._std:
             belief.memory[_IS_SIGNED] = True
-        elif forward < 0 and _IS_SIGNED not in belief.memory:
+        elif forward < 0 and _IS_SIGNED not in belief.memory and not self.needed_by:
+            # RISS has no inertial speed to take the sign from.
             forward_std = math.sqrt((jacobian @ belief.covariance @ jacobian.T).item())
             speed = -speed if forward < -2 * forward_std else speed
         note_speed(belief, abs(speed), _STD_AT_REST)

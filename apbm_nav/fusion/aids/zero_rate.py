@@ -28,6 +28,7 @@ class ZeroRate(Aid):
     def __init__(self, settings: Settings, layout: Layout) -> None:
         super().__init__(settings, layout)
         self._noise = settings.number("imu.gyro_noise")
+        self._first_axis = 0 if settings.text("mechanization") == "strapdown" else 2
 
     def observe(self, belief: Belief, row: Array) -> Observation | None:
         duration, angle = belief.memory.pop(self.name, (0.0, 0.0))
@@ -44,4 +45,5 @@ class ZeroRate(Aid):
         jacobian[:, _BIAS] = np.eye(3)
         density = np.maximum(row[_VIBRATION] / 3, max(self._noise, row[GYRO_WANDER] / 3, 1e-7)) ** 2
         innovation = angle / duration - earth - belief.state[_BIAS]
-        return Observation(innovation, jacobian, density / duration)
+        first = self._first_axis
+        return Observation(innovation[first:], jacobian[first:], density[first:] / duration, first)

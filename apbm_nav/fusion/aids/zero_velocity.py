@@ -21,6 +21,11 @@ class ZeroVelocity(Aid):
         super().__init__(settings, layout)
         self._variance = np.full(3, settings.number("zero_velocity.std") ** 2)
 
+    @classmethod
+    def is_wanted(cls, settings: Settings) -> bool:
+        """Under RISS the wheels say when the vehicle stands, and see it start sooner."""
+        return super().is_wanted(settings) and settings.text("mechanization") == "strapdown"
+
     def observe(self, belief: Belief, row: Array) -> Observation | None:
         if not belief.still:
             return None

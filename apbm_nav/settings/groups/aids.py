@@ -13,6 +13,10 @@ SETTINGS = [
         "`loose` fuses fixes and velocities, and `tight` the satellites' ranges in their place.",
         ("loose", "tight"),
     ),
+    number(
+        "gnss.clock_walk", 0.05, "m/s/√s", 0, 100,
+        "Drift of the receiver clock's rate, for tight coupling. The default suits a TCXO.",
+    ),
     *aid("gnss_position", True, 5.0, 5.0),
     number("gnss_position.std", 2.0, "m", 1e-3, 1e3, "Horizontal error of a fix that states none."),
     number("gnss_position.min_std", 0.02, "m", 1e-4, 1e3, "No fix is trusted more than this."),
@@ -29,6 +33,11 @@ SETTINGS = [
     number("gnss_velocity.std", 0.15, "m/s", 1e-3, 100, "Horizontal error where none is stated."),
     *aid("pseudorange", True, 4.0, 5.0),
     number("pseudorange.std", 1.5, "m", 0.01, 100, "Error of a pseudorange from the zenith."),
+    number(
+        "pseudorange.lasting_error", 1.0, "m", 0, 100,
+        "The shift of the position that errors of orbits and atmosphere make.",
+    ),
+    number("pseudorange.correlation_time", 120.0, "s", 0.1, 1e4, "How long that shift persists."),
     *aid("range_rate", True, 4.0, 5.0),
     number("range_rate.std", 0.05, "m/s", 1e-3, 10, "Error of a range rate from the zenith."),
     *aid("dvl", True, 5.0, 10.0),

@@ -1,0 +1,20 @@
+"""The choice between strapdown and the two forms of RISS."""
+
+from apbm_nav.compiled import compiled
+from apbm_nav.inertial import riss, strapdown
+from apbm_nav.records import Array
+from apbm_nav.settings import Settings
+
+STRAPDOWN, RISS_2D, RISS_3D = range(3)
+
+
+def mechanization_of(settings: Settings) -> int:
+    return ("strapdown", "riss2d", "riss3d").index(settings.text("mechanization"))
+
+
+@compiled
+def advance(state: Array, increment: Array, mechanization: int) -> None:
+    if mechanization == STRAPDOWN:
+        strapdown.advance(state, increment)
+    else:
+        riss.advance(state, increment, mechanization == RISS_2D)
