@@ -9,9 +9,9 @@ from apbm_nav.errors import InputError
 from apbm_nav.logs import write_log
 from apbm_nav.settings.files import parameter_file_text
 from apbm_nav.settings.grades import GRADES
-from apbm_nav.sim import SCENARIOS, Scenario, Simulation
+from apbm_nav.sim import SCENARIOS, VARIANTS, Scenario, Simulation
 
-_SCENARIOS = {"car": SCENARIOS["land_vehicle"], **SCENARIOS}
+_SCENARIOS = {"car": SCENARIOS["land_vehicle"], **SCENARIOS, **VARIANTS}
 _SETTINGS_FILE = "settings.yaml"
 _SETTINGS_HEADER = "# Written by apbm-nav simulate.\n"
 
@@ -24,7 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--seed", type=int, default=0, metavar="N", help="draws the sensors' errors (default: 0)"
     )
-    parser.add_argument("--duration", type=float, metavar="S", help="default: 3 to 4 minutes")
+    parser.add_argument("--duration", type=float, metavar="S", help="default: 3 to 10 minutes")
     parser.add_argument("--imu-rate", type=float, metavar="HZ", help="default: 100")
     parser.add_argument(
         "--grade", choices=GRADES, help="of the IMU (default: consumer, or navigation for the auv)"
@@ -38,9 +38,10 @@ def execute(arguments: argparse.Namespace) -> int:
     simulation = Simulation(scenario, arguments.seed)
     folder: Path = arguments.output
     values = {"vehicle": scenario.vehicle, "imu.grade": scenario.grade}
+    outages = scenario.outages or scenario.dvl_outages
     try:
         _refuse_other_data(folder)
-        write_log(folder, simulation.blocks, simulation.outages if scenario.outages else None)
+        write_log(folder, simulation.blocks, simulation.outages if outages else None)
         settings = _SETTINGS_HEADER + parameter_file_text(values)
         (folder / _SETTINGS_FILE).write_text(settings, encoding="utf-8")
     except OSError as error:

@@ -2,10 +2,12 @@
 
 from apbm_nav.sim.scenario import (
     SCENARIOS,
+    VARIANTS,
     Dvl,
     Gnss,
     Height,
     Magnetometer,
+    Satellites,
     Scenario,
     Vibration,
     WheelSpeed,
@@ -14,10 +16,12 @@ from apbm_nav.sim.simulation import SimulatedLog, Simulation, simulate
 
 __all__ = [
     "SCENARIOS",
+    "VARIANTS",
     "Dvl",
     "Gnss",
     "Height",
     "Magnetometer",
+    "Satellites",
     "Scenario",
     "SimulatedLog",
     "Simulation",

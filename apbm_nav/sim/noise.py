@@ -7,6 +7,9 @@ import numpy as np
 
 from apbm_nav.records import Array
 
+#: Of a receiver's standard deviation, the share that persists. The rest of the variance is white.
+_LASTING_SHARE = 0.9
+
 
 class Noise:
     """Every error has a name, and a generator of its own: changing one leaves the others alone.
@@ -32,6 +35,12 @@ class Noise:
         values = self._latest.get(name, 0.0) + self.white(name, step_std, count).cumsum(axis=1)
         self._latest[name] = values[:, -1:]
         return values
+
+    def lasting(self, name: str, std: list[float], count: int, memory: float) -> Array:
+        """A receiver's error: mostly `markov`, and the rest white."""
+        slow = self.markov(f"{name}_drift", std, count, memory)
+        fast = self.white(f"{name}_noise", std, count)
+        return _LASTING_SHARE * slow + math.sqrt(1 - _LASTING_SHARE**2) * fast
 
     def markov(self, name: str, std: list[float], count: int, memory: float) -> Array:
         """A stationary Gauss-Markov process whose correlation time is `memory` samples."""

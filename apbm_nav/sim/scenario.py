@@ -1,6 +1,7 @@
 """What to simulate. Times are seconds from the start, rates are Hz, lever arms are in base_link."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 
 from apbm_nav.errors import InputError
 from apbm_nav.geo.vectors import ZERO, Vector
@@ -32,6 +33,21 @@ class Gnss(Sensor):
     correlation_time: float = 60.0
     #: None: the receiver gives no velocity.
     velocity_std: float | None = 0.15
+
+
+@dataclass(frozen=True)
+class Satellites(Sensor):
+    """Raw ranges. Both `std` hold at the zenith, and grow as 1 / sin(elevation)."""
+
+    rate: float = 1.0
+    std: float = 1.0
+    #: Of each satellite's range error. 0: the errors are independent.
+    correlation_time: float = 60.0
+    range_rate_std: float = 0.05
+    #: The lowest elevation that is tracked.
+    mask: float = math.radians(10)
+    #: The times at which the receiver steps its clock by 1 ms, against its drift.
+    clock_jumps: tuple[float, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -96,14 +112,20 @@ class Scenario:
     agility: float = 1.0
     #: Draw the route from the seed. Otherwise the seed changes only the sensors' errors.
     random_route: bool = False
-    #: The quadrotor's wind or the AUV's current, east and north, in m/s.
+    #: How far the car slips in turns and pitches as it brakes. 0: not at all; 1: a family car.
+    compliance: float = 0.0
+    #: The quadrotor's mean wind or the AUV's mean current, east and north, in m/s.
     flow: tuple[float, float] = (0.0, 0.0)
     #: The quadrotor's deceleration per air speed in the plane of its rotors, in 1/s.
     rotor_drag: float = 0.3
+    #: Its deceleration per air speed squared, from the airframe, in 1/m.
+    body_drag: float = 0.0
     #: The AUV has GNSS until then, and dives afterwards.
     surface_time: float = 20.0
     #: (start, end) of each GNSS outage. Those that end after `duration` are left out.
     outages: tuple[tuple[float, float], ...] = ()
+    #: The same for the DVL.
+    dvl_outages: tuple[tuple[float, float], ...] = ()
     #: The outages recur after this long. None: they do not.
     outage_period: float | None = None
     #: Rounded so that each reference row has the stamp of an IMU sample.
@@ -111,6 +133,7 @@ class Scenario:
     imu_lever_arm: Vector = ZERO
     vibration: Vibration | None = None
     gnss: Gnss | None = None
+    satellites: Satellites | None = None
     wheel_speed: WheelSpeed | None = None
     dvl: Dvl | None = None
     height: Height | None = None
@@ -126,9 +149,10 @@ class Scenario:
         _check_range("latitude of the origin", self.origin[0], "deg", -89, 89)
         _check_range("rest", self.rest, "s", 0, 360_000)
         _check_range("agility", self.agility, "", 0.1, 5)
+        _check_range("compliance", self.compliance, "", 0, 5)
         if self.outage_period is not None:
             _check_range("outage_period", self.outage_period, "s", 1, 360_000)
-        for start, end in self.outages:
+        for start, end in (*self.outages, *self.dvl_outages):
             if not 0 <= start < end:
                 raise InputError(f"an outage needs 0 <= start < end, not ({start:g}, {end:g})")
 
@@ -139,6 +163,7 @@ def _check_range(name: str, value: float, unit: str, low: float, high: float) ->
         raise InputError(f"{name} must be {accepts}, not {value:g}")
 
 
+#: One per vehicle. They keep to what the filter assumes, so they can test its consistency.
 SCENARIOS = {
     "land_vehicle": Scenario(
         "land_vehicle",
@@ -147,6 +172,7 @@ SCENARIOS = {
         outage_period=240.0,
         vibration=Vibration(),
         gnss=Gnss(),
+        satellites=Satellites(),
         wheel_speed=WheelSpeed(),
     ),
     "quadrotor": Scenario(
@@ -172,5 +198,18 @@ SCENARIOS = {
         dvl=Dvl(),
         height=Height(rate=5.0, std=0.1, offset=0.2, drift=0.003),
         magnetometer=Magnetometer(),
+    ),
+}
+
+#: Harder cases, for a model of the vehicle to prove itself on.
+VARIANTS = {
+    "car_slip": replace(SCENARIOS["land_vehicle"], compliance=1.0),
+    "quadrotor_windy": replace(SCENARIOS["quadrotor"], flow=(5.0, -3.0), body_drag=0.02),
+    "auv_mems": replace(
+        SCENARIOS["auv"],
+        duration=600.0,
+        grade="consumer",
+        dvl_outages=((200.0, 230.0), (300.0, 330.0), (400.0, 430.0), (500.0, 530.0)),
+        outage_period=600.0,
     ),
 }

@@ -1,20 +1,18 @@
 """What each sensor reads: the truth, and errors of the kinds that the filter models."""
 
 import math
-from functools import cache
 
 import numpy as np
 
+from apbm_nav.geo.magnetism import earth_field
 from apbm_nav.geo.vectors import Vector, as_vector
 from apbm_nav.records import Array
 from apbm_nav.settings.grades import GRADES
 from apbm_nav.sim.noise import Noise
+from apbm_nav.sim.satellites import Receiver
 from apbm_nav.sim.scenario import Dvl, Gnss, Height, Magnetometer, Scenario, WheelSpeed
 from apbm_nav.sim.truth import Truth
 
-#: Of a fix's standard deviation, the share that persists. The rest of the variance is white.
-_PERSISTENT_SHARE = 0.9
-_MAGNETIC_EPOCH = 2026.0
 _TONES_PER_AXIS = 2
 
 
@@ -30,6 +28,7 @@ class Sensors:
             name: self._noise.white(name, std, 1)[:, 0] for name, std in self._spreads().items()
         }
         self._tones = self._noise.generator("vibration").random((2, _TONES_PER_AXIS, 6, 1))
+        self.receiver = scenario.satellites and Receiver(scenario.satellites, truth, self._noise)
 
     def imu(self, t: Array) -> Array:
         interval = 1 / self._scenario.imu_rate
@@ -48,9 +47,7 @@ class Sensors:
 
     def gnss_position(self, gnss: Gnss, t: Array) -> Array:
         std = [gnss.std, gnss.std, 2 * gnss.std]
-        slow = self._noise.markov("gnss_drift", std, len(t), gnss.correlation_time * gnss.rate)
-        fast = self._noise.white("gnss_noise", std, len(t))
-        error = _PERSISTENT_SHARE * slow + math.sqrt(1 - _PERSISTENT_SHARE**2) * fast
+        error = self._noise.lasting("gnss", std, len(t), gnss.correlation_time * gnss.rate)
         return _with_constants(self._truth.place(t, gnss.lever_arm, error), [*std, math.nan])
 
     def gnss_velocity(self, gnss: Gnss, t: Array) -> Array:
@@ -76,7 +73,8 @@ class Sensors:
         return true + self.errors["height_offset"] + drift + error
 
     def magnetometer(self, sensor: Magnetometer, t: Array) -> Array:
-        field = self._truth.route(t).attitude.to_body(_field_enu(as_vector(self._scenario.origin)))
+        field_enu = earth_field(as_vector(self._scenario.origin), 0.0)
+        field = self._truth.route(t).attitude.to_body(field_enu)
         error = self._noise.white("magnetometer_noise", [sensor.std] * 3, len(t))
         return field + self.errors["magnetometer_bias"][:, None] + error
 
@@ -117,13 +115,3 @@ class Sensors:
 
 def _with_constants(columns: Array, constants: list[float]) -> Array:
     return np.vstack([columns, np.outer(constants, np.ones(columns.shape[1]))])
-
-
-@cache
-def _field_enu(place: Vector) -> Vector:
-    """The Earth's magnetic field, in tesla."""
-    from pygeomag import GeoMag
-
-    model = GeoMag(coefficients_file="wmm/WMM_2025.COF")
-    field = model.calculate(place[0], place[1], place[2] / 1000, _MAGNETIC_EPOCH)
-    return 1e-9 * field.y, 1e-9 * field.x, -1e-9 * field.z

@@ -19,6 +19,7 @@ from apbm_nav.sim.truth import Truth
 #: The stamp of the first IMU sample. In ROS, a stamp of zero means "unset".
 FIRST_STAMP = 1000.0
 _BLOCK_SECONDS = 60.0
+_GNSS_PHASE = 0.0137
 
 
 @dataclass(frozen=True)
@@ -66,8 +67,8 @@ class Simulation:
         sky_end = min(end, scenario.surface_time) if scenario.vehicle == "auv" else end
         # Real sensors do not tick together, so most first stamps fall between two of the IMU's.
         aids: list[tuple[Stream, Sensor | None, Callable[[Any, Array], Array], float, float]] = [
-            (records.GNSS_POSITION, gnss, sensors.gnss_position, 0.0137, sky_end),
-            (records.GNSS_VELOCITY, with_velocity, sensors.gnss_velocity, 0.0137, sky_end),
+            (records.GNSS_POSITION, gnss, sensors.gnss_position, _GNSS_PHASE, sky_end),
+            (records.GNSS_VELOCITY, with_velocity, sensors.gnss_velocity, _GNSS_PHASE, sky_end),
             (records.DVL, scenario.dvl, sensors.dvl, 0.0712, end),
             (records.WHEEL_SPEED, scenario.wheel_speed, sensors.wheel_speed, 0.0461, end),
             (records.HEIGHT, scenario.height, sensors.height, 0.0283, end),
@@ -76,17 +77,28 @@ class Simulation:
         for stream, sensor, read, first, last in aids:
             if sensor and first <= last:
                 self.blocks[stream] = _blocks(partial(read, sensor), sensor.rate, first, last)
+        if scenario.satellites and sensors.receiver and _GNSS_PHASE <= sky_end:
+            epochs = _ticks(scenario.satellites.rate, _GNSS_PHASE, sky_end)
+            self.blocks[records.SATELLITES] = map(_stamped, map(sensors.receiver.rows, epochs))
 
 
 def _blocks(
     read: Callable[[Array], Array], rate: float, first: float, last: float, stride: int = 1
 ) -> Iterator[Array]:
-    """Rows at every `stride`th tick of a clock."""
+    return (_stamped(np.vstack([t, read(t)]).T) for t in _ticks(rate, first, last, stride))
+
+
+def _ticks(rate: float, first: float, last: float, stride: int = 1) -> Iterator[Array]:
+    """Every `stride`th tick of a clock, a block at a time."""
     ticks = math.floor((last - first) * rate + 1e-6) + 1
     size = stride * math.ceil(_BLOCK_SECONDS * rate / stride)
     for start in range(0, ticks, size):
-        t = first + np.arange(start, min(start + size, ticks), stride) / rate
-        yield np.ascontiguousarray(np.vstack([FIRST_STAMP + t, read(t)]).T)
+        yield first + np.arange(start, min(start + size, ticks), stride) / rate
+
+
+def _stamped(rows: Array) -> Array:
+    rows[:, 0] += FIRST_STAMP
+    return np.ascontiguousarray(rows)
 
 
 def _reference(truth: Truth, t: Array) -> Array:

@@ -14,7 +14,7 @@ from apbm_nav.sim import SCENARIOS, simulate
 @pytest.mark.parametrize(
     ("name", "vehicle", "files"),
     [
-        ("car", "land_vehicle", "speed outages"),
+        ("car", "land_vehicle", "speed satellites outages"),
         ("quadrotor", "quadrotor", "height mag outages"),
         ("auv", "auv", "dvl height mag"),
     ],

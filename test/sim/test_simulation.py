@@ -22,8 +22,11 @@ def test_the_seed_changes_every_sensor_and_a_sensor_changes_no_other():
     scenario = replace(CAR, duration=30)
     first, second = simulate(scenario, 1), simulate(scenario, 2)
     for stream, rows in first.tables.items():
-        assert rows[-1, 1] != second.tables[stream][-1, 1]
-    fewer = simulate(replace(scenario, wheel_speed=None, gnss=Gnss(velocity_std=None)), 1)
+        reading = stream.index("pseudorange") if stream is records.SATELLITES else 1
+        assert rows[-1, reading] != second.tables[stream][-1, reading]
+    fewer = simulate(
+        replace(scenario, wheel_speed=None, satellites=None, gnss=Gnss(velocity_std=None)), 1
+    )
     assert set(fewer.tables) == {records.IMU, records.GNSS_POSITION}
     for stream, rows in fewer.tables.items():
         np.testing.assert_array_equal(rows, first.tables[stream])

@@ -48,6 +48,7 @@ def offsets_enu(log):
         ("land_vehicle", {}),
         ("land_vehicle", {"reverse_start": True, "random_route": True}),
         ("land_vehicle", {"rest": 0, "origin": (85.0, -40.0, 0.0)}),
+        ("land_vehicle", {"compliance": 1, "agility": 2}),
         ("quadrotor", {}),
         ("quadrotor", {"rest": 0, "agility": 3, "imu_rate": 400}),
         ("auv", {}),

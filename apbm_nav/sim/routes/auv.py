@@ -11,7 +11,13 @@ from apbm_nav.sim.scenario import Scenario
 
 _YAW_RATE = 0.12  # at an agility of 1
 _DIVE_RATE = 0.4
-_SLIP_TIME = 1.0  # In a turn, the course lags the heading by this many seconds.
+_SLIP_TIME = 1.0  # In a gentle turn or pull-out, the path lags the nose by this many seconds.
+_CROSS_FLOW = 0.25  # rad; drag across the hull keeps the angle to the water below this.
+_ATTACK_PER_SLOPE = 0.15  # A steady climb or dive takes this much more pitch than the path has.
+_SPEED_LOSS = 4.0  # share of the speed per rad² of the angle to the water
+_SPEED_PER_SLOPE = 0.1  # The hull is slightly buoyant, so it climbs faster than it dives.
+_CURRENT_SWING = 0.4  # as a share of the mean current
+_CURRENT_PERIODS = np.array([[900.0], [1400.0]])  # east and north
 _ROLL_PER_YAW_RATE = -0.4  # s; the hull leans into a turn.
 _ROLLING = (0.015, 7.0)  # rad, and period in s
 
@@ -37,11 +43,22 @@ class Survey:
     def __call__(self, t: Array) -> Motion:
         under_way, yaw_rate = self._under_way.value(t), self._yaw_rate.value(t)
         climb_rate = self._climb_rate.value(t)
+        slope, slope_rate = np.array([climb_rate, self._climb_rate.slope(t)]) / self._cruise_speed
+        slip, attack = _lag(yaw_rate), _lag(slope_rate) + _ATTACK_PER_SLOPE * slope
+        # The propeller's thrust is constant, so only these change the speed through the water.
+        speed = self._cruise_speed * (1 + _SPEED_PER_SLOPE * slope)
+        speed /= 1 + _SPEED_LOSS * (slip**2 + attack**2)
+        path_angle = np.arcsin(climb_rate / speed)
         yaw = self._scenario.yaw + self._yaw_rate.integral(t)
-        course = yaw - _SLIP_TIME * yaw_rate
-        through_water = self._cruise_speed * np.array([np.cos(course), np.sin(course)])
-        east, north = under_way * (through_water + np.reshape(self._scenario.flow, (2, 1)))
+        course = np.array([np.cos(yaw - slip), np.sin(yaw - slip)])
+        swing = 1 + _CURRENT_SWING * np.sin(2 * math.pi * t / _CURRENT_PERIODS)
+        current = swing * np.reshape(self._scenario.flow, (2, 1))
+        east, north = under_way * (speed * np.cos(path_angle) * course + current)
         rolling = under_way * _ROLLING[0] * np.sin(2 * math.pi * t / _ROLLING[1])
-        pitch = -np.arctan(climb_rate / self._cruise_speed)
-        attitude = Attitude(rolling + _ROLL_PER_YAW_RATE * yaw_rate, pitch, yaw)
+        attitude = Attitude(rolling + _ROLL_PER_YAW_RATE * yaw_rate, -path_angle - attack, yaw)
         return Motion(np.array([east, north, climb_rate]), attitude, under_way)
+
+
+def _lag(turn_rate: Array) -> Array:
+    """The angle by which the path through the water trails the nose."""
+    return _CROSS_FLOW * np.tanh(_SLIP_TIME * turn_rate / _CROSS_FLOW)

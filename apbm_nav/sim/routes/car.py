@@ -1,4 +1,4 @@
-"""A drive over gentle hills, with bends, junctions and stops. base_link never slips."""
+"""A drive over gentle hills, with bends, junctions and stops. base_link is the rear axle."""
 
 import math
 from itertools import cycle
@@ -14,6 +14,9 @@ _ACCELERATION = 2.5  # m/s² at most, along and across the road, at an agility o
 _TURNING_RADIUS = 5.0
 _REVERSE_SPEED = -2.0
 _ROLL_PER_ACCELERATION = 0.007  # rad per m/s²
+#: At a compliance of 1, in rad per m/s²: 5° of slip at the rear tyres and 2° of pitch, per g.
+_SLIP_PER_ACCELERATION, _PITCH_PER_ACCELERATION = 0.009, 0.0036
+_GRIP = 7.0  # m/s² across the road, at which the tyres have become twice as soft
 _HILLS = ((0.03, 700.0), (0.015, 260.0))  # slope, and wavelength in m
 _CAMBER = (0.015, 410.0)
 
@@ -45,10 +48,15 @@ class Drive:
         for (slope, wavelength), phase in zip(_HILLS, self._hill_phases, strict=True):
             pitch += slope * np.sin(2 * math.pi * distance / wavelength + phase)
         roll = _CAMBER[0] * np.sin(2 * math.pi * distance / _CAMBER[1])
-        roll += _ROLL_PER_ACCELERATION * speed * self._yaw_rate.value(t)
-        attitude = Attitude(roll, pitch, self._scenario.yaw + self._yaw_rate.integral(t))
+        across, compliance = speed * self._yaw_rate.value(t), self._scenario.compliance
+        roll += _ROLL_PER_ACCELERATION * across
+        slip = compliance * _SLIP_PER_ACCELERATION * across * (1 + (across / _GRIP) ** 2)
+        # The body rears on its springs, while the car goes on along the road.
+        rearing = compliance * _PITCH_PER_ACCELERATION * self._speed.slope(t)
+        attitude = Attitude(roll, pitch - rearing, self._scenario.yaw + self._yaw_rate.integral(t))
+        velocity = attitude.to_world([speed, -np.abs(speed) * slip, -speed * rearing])
         shaking = speed**2 / (speed**2 + 1)
-        return Motion(speed * attitude.to_world((1, 0, 0)), attitude, shaking)
+        return Motion(velocity, attitude, shaking)
 
     def _cruise(self) -> None:
         self._change_speed(self._random.uniform(9, 17))

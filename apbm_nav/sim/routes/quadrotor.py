@@ -1,7 +1,8 @@
 """A flight around the take-off point, in gusty wind.
 
-With thrust along the body's z axis, and drag −k·v_air in the plane of the rotors, Newton's law
-leaves that axis parallel to a + g + k·v_air. That fixes roll and pitch.
+With thrust along the body's z axis, drag −k·v_air in the plane of the rotors, and −c·|v_air|·v_air on
+the airframe, Newton's law leaves that axis parallel to a + g + (k + c·|v_air|)·v_air. That fixes
+roll and pitch.
 """
 
 import math
@@ -50,7 +51,9 @@ class Flight:
         air_velocity = velocity.copy()
         air_velocity[:2] -= airborne * gusts * np.reshape(self._scenario.flow, (2, 1))
         acceleration = np.array([axis.slope(t) for axis in axes])
-        east, north, up = acceleration + self._scenario.rotor_drag * air_velocity
+        air_speed = np.linalg.norm(air_velocity, axis=0)
+        drag = self._scenario.rotor_drag + self._scenario.body_drag * air_speed
+        east, north, up = acceleration + drag * air_velocity
         up += self._gravity
         yaw = self._scenario.yaw + self._yaw_rate.integral(t)
         cos, sin = np.cos(yaw), np.sin(yaw)
