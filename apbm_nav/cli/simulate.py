@@ -5,8 +5,12 @@ import shlex
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from apbm_nav.errors import InputError
 from apbm_nav.logs import write_log
+from apbm_nav.logs.outages import OUTAGE_SENSORS
+from apbm_nav.records import Array
 from apbm_nav.settings.files import parameter_file_text
 from apbm_nav.settings.grades import GRADES
 from apbm_nav.sim import SCENARIOS, VARIANTS, Scenario, Simulation
@@ -27,7 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--duration", type=float, metavar="S", help="default: 3 to 10 minutes")
     parser.add_argument("--imu-rate", type=float, metavar="HZ", help="default: 100")
     parser.add_argument(
-        "--grade", choices=GRADES, help="of the IMU (default: consumer, or navigation for the auv)"
+        "--grade", choices=GRADES, help="of the IMU (default: navigation for auv, else consumer)"
     )
 
 
@@ -38,17 +42,25 @@ def execute(arguments: argparse.Namespace) -> int:
     simulation = Simulation(scenario, arguments.seed)
     folder: Path = arguments.output
     values = {"vehicle": scenario.vehicle, "imu.grade": scenario.grade}
-    outages = scenario.outages or scenario.dvl_outages
+    outages = _outage_rows(simulation)
+    planned = scenario.outages or scenario.dvl_outages
     try:
         _refuse_other_data(folder)
-        write_log(folder, simulation.blocks, simulation.outages if outages else None)
+        write_log(folder, simulation.blocks, outages if planned else None)
         settings = _SETTINGS_HEADER + parameter_file_text(values)
         (folder / _SETTINGS_FILE).write_text(settings, encoding="utf-8")
     except OSError as error:
         raise InputError(f"{error.filename or folder}: {error.strerror}") from error
     print(f"Wrote {scenario.duration:g} s to {folder}. Navigate it with:")
-    print(f"  {_run_command(scenario, folder, with_outages=len(simulation.outages) > 0)}")
+    print(f"  {_run_command(scenario, folder, with_outages=len(outages) > 0)}")
     return 0
+
+
+def _outage_rows(simulation: Simulation) -> Array:
+    if not len(simulation.dvl_outages):
+        return simulation.outages
+    spans = {"gnss": simulation.outages, "dvl": simulation.dvl_outages}
+    return np.array([(*span, 0, OUTAGE_SENSORS.index(s)) for s in spans for span in spans[s]])
 
 
 def _refuse_other_data(folder: Path) -> None:

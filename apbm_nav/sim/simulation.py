@@ -24,12 +24,13 @@ _GNSS_PHASE = 0.0137
 
 @dataclass(frozen=True)
 class SimulatedLog:
-    #: A table per sensor. GNSS goes on through the outages.
+    #: A table per sensor. Each goes on through its outages.
     tables: dict[Stream, Array]
     #: `records.REFERENCE` rows for base_link, from the first IMU stamp on.
     reference: Array
-    #: A row (start, end) of stamps per outage.
+    #: A row (start, end) of stamps per outage of GNSS, and of the DVL.
     outages: Array
+    dvl_outages: Array
     #: The biases, scales and offsets that were drawn at turn-on, each with a value per axis.
     true_errors: dict[str, Array]
 
@@ -39,7 +40,7 @@ def simulate(scenario: Scenario, seed: int = 0) -> SimulatedLog:
     run = Simulation(scenario, seed)
     tables = {stream: np.concatenate(list(blocks)) for stream, blocks in run.blocks.items()}
     reference = tables.pop(records.REFERENCE)
-    return SimulatedLog(tables, reference, run.outages, run.true_errors)
+    return SimulatedLog(tables, reference, run.outages, run.dvl_outages, run.true_errors)
 
 
 class Simulation:
@@ -53,7 +54,8 @@ class Simulation:
         truth = Truth(route, scenario.origin, scenario.duration)
         sensors = Sensors(scenario, truth, seed)
         self.true_errors = sensors.errors
-        self.outages = _outages(scenario)
+        self.outages = _recurring(scenario.outages, scenario)
+        self.dvl_outages = _recurring(scenario.dvl_outages, scenario)
 
         rate = scenario.imu_rate
         end = math.floor(scenario.duration * rate + 1e-6) / rate
@@ -77,7 +79,7 @@ class Simulation:
         for stream, sensor, read, first, last in aids:
             if sensor and first <= last:
                 self.blocks[stream] = _blocks(partial(read, sensor), sensor.rate, first, last)
-        if scenario.satellites and sensors.receiver and _GNSS_PHASE <= sky_end:
+        if scenario.satellites and sensors.receiver and sky_end >= _GNSS_PHASE:
             epochs = _ticks(scenario.satellites.rate, _GNSS_PHASE, sky_end)
             self.blocks[records.SATELLITES] = map(_stamped, map(sensors.receiver.rows, epochs))
 
@@ -110,7 +112,7 @@ def _reference(truth: Truth, t: Array) -> Array:
     return np.vstack([truth.place(t), motion.velocity_enu, roll, pitch, wrapped_yaw, sideslip])
 
 
-def _outages(scenario: Scenario) -> Array:
+def _recurring(outages: tuple[tuple[float, float], ...], scenario: Scenario) -> Array:
     shifts = np.arange(0.0, scenario.duration, scenario.outage_period or scenario.duration)
-    spans = (shifts[:, None, None] + np.reshape(scenario.outages, (-1, 2))).reshape(-1, 2)
+    spans = (shifts[:, None, None] + np.reshape(outages, (-1, 2))).reshape(-1, 2)
     return FIRST_STAMP + spans[spans[:, 1] <= scenario.duration]

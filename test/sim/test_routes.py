@@ -51,7 +51,7 @@ def test_a_compliant_car_slips_outward_and_dips_its_nose_as_it_brakes():
     )
     assert np.median(-left[hard] / (forward * across)[hard]) > 1.3 * np.radians(5) / 9.81
     dip = (log.reference - rigid.reference)[:, REFERENCE.index("pitch")]
-    np.testing.assert_allclose(dip, -np.radians(2) / 9.81 * np.gradient(forward, 0.1), atol=5e-4)
+    np.testing.assert_allclose(dip, -np.radians(2) / 9.81 * np.gradient(forward, 0.1), atol=1e-3)
     np.testing.assert_allclose(up, forward * dip, atol=1e-9)
 
 

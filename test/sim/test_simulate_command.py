@@ -41,6 +41,13 @@ def test_the_folder_holds_the_log_and_what_the_printed_command_needs(
     assert ("--outages" in options) == ("outages" in files)
 
 
+def test_the_mems_auv_loses_its_dvl(tmp_path):
+    options = ["--duration", "240", "--imu-rate", "5", "-o", str(tmp_path)]
+    assert main(["simulate", "auv_mems", *options]) == 0
+    assert (tmp_path / "outages.csv").read_text().split()[1:] == ["1200.0,1230.0,0,dvl"]
+    assert read_parameter_file(tmp_path / "settings.yaml")["imu.grade"] == "consumer"
+
+
 def test_it_replaces_its_own_log_but_never_a_recording(tmp_path, capsys):
     command = ["simulate", "car", "--duration", "2", "-o", str(tmp_path)]
     assert main(command) == main(command) == 0

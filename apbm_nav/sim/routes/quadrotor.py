@@ -1,7 +1,7 @@
 """A flight around the take-off point, in gusty wind.
 
-With thrust along the body's z axis, drag −k·v_air in the plane of the rotors, and −c·|v_air|·v_air on
-the airframe, Newton's law leaves that axis parallel to a + g + (k + c·|v_air|)·v_air. That fixes
+With thrust along the body's z axis, drag −k·v_air in the plane of the rotors, and −c·|v_air|·v_air
+on the airframe, Newton's law leaves that axis parallel to a + g + (k + c·|v_air|)·v_air. That fixes
 roll and pitch.
 """
 
