@@ -17,6 +17,7 @@ COMMANDS = {
     "play": "publish a log on the input topics",
     "simulate": "write a simulated log with its reference",
     "check": "say what is in a log, and what is wrong with it",
+    "rinex": "make satellites.csv from a receiver's RINEX files",
     "track": "track a target from a CSV file of positions",
     "sideslip": "estimate a car's sideslip from chassis.csv",
     "batch": "navigate many logs, or sweep a setting, into one table",
