@@ -130,7 +130,7 @@ class Corrector:
         """Take out, in place, what each system's time and receiver delay add to its ranges."""
         letters = np.array([SYSTEMS[int(number) // 100] for number in table[:, 1]])
         present = [letter for letter in USABLE_SYSTEMS if letter in letters.tolist()]
-        if has_fix and present:
+        if has_fix and present and self.position is not None:
             self._clock_system = self._clock_system or present[0]
             left = table[:, _RANGE] - np.linalg.norm(table[:, _POSITION] - self.position, axis=1)
             clocks = {letter: float(np.median(left[letters == letter])) for letter in present}
