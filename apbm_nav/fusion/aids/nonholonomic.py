@@ -48,8 +48,7 @@ class Nonholonomic(Aid):
         if belief.still:
             return None
         state = belief.state
-        x, y, z = self._lever
-        velocity, jacobian = body_velocity(state, belief.motion, (x + state.item(self._axle), y, z))
+        velocity, jacobian = body_velocity(state, belief.motion, self._lever)
         if jacobian[0] @ belief.covariance @ jacobian[0] > _MAX_SPEED_STD**2:
             return None
         left_slope, up_slope = state[self._slopes].tolist()
@@ -57,7 +56,9 @@ class Nonholonomic(Aid):
         _, pitch_rate, yaw_rate = true_rate(state, vector_at(belief.motion, RATE))
         jacobian = across @ jacobian
         jacobian[0, self._slopes.start] = jacobian[1, self._slopes.start + 1] = -velocity[0]
-        jacobian[0, self._axle], jacobian[1, self._axle] = yaw_rate, -pitch_rate
+        # The body turns about the axle, but it pitches about its springs.
+        jacobian[0, self._axle] = yaw_rate
+        velocity[1] += yaw_rate * state[self._axle]
         # Slip lasts, so trying more often must not add information.
         interval = min(belief.t - belief.status[self.name].last_tried, 1.0)
         slip = self._variance + np.square([_PIVOT_PLAY * yaw_rate, _PIVOT_PLAY * pitch_rate])
