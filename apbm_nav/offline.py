@@ -11,7 +11,9 @@ from apbm_nav.errors import InputError
 from apbm_nav.logs.layout import PARTS
 from apbm_nav.records import IMU, SENSORS, Array, Message, Stream
 from apbm_nav.settings import Settings
+from apbm_nav.smoothing import Smoother
 from apbm_nav.stages.aiding import AidingStage
+from apbm_nav.stages.ins import InsStage
 from apbm_nav.stages.wiring import build_stage, running_nodes
 
 #: Blocks end on multiples of this many seconds, so that cutting a log moves no earlier block. It
@@ -24,10 +26,20 @@ _FILES = {part.stream: part.file for part in PARTS}
 class Driver:
     """Runs the stages that the settings ask for. Deterministic, and in bounded memory."""
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, smooth: bool = False) -> None:
         self.settings = settings
         names = running_nodes(settings, live=False)
         self.stages = {name: build_stage(name, settings) for name in names}
+        self._aiding = cast(AidingStage, self.stages["aiding"])
+        self._smoother = None
+        if smooth:
+            self._smoother = Smoother(settings, self._aiding.navigator)
+            cast(InsStage, self.stages["ins"]).on_samples = self._smoother.add_samples
+            self._aiding.on_step = self._smoother.add_step
+
+    def smoothed(self) -> Iterator[Array]:
+        """Once `run` has ended, the smoothed ESTIMATE tables, if `smooth` was asked for."""
+        return filter(len, self._smoother.estimates() if self._smoother else ())
 
     def run(
         self, sources: Mapping[Stream, Iterable[Array]], delays: Mapping[Stream, float] = {}
@@ -49,7 +61,7 @@ class Driver:
             yield from self.feed((s, c.take(end)) for s, c in cursors.items() if c.due <= end)
 
     def _check_needs(self, streams: Collection[Stream]) -> None:
-        for aid in cast(AidingStage, self.stages["aiding"]).navigator.aids:
+        for aid in self._aiding.navigator.aids:
             if aid.needed_by and aid.stream and aid.stream not in streams:
                 raise InputError(
                     f"{aid.needed_by} needs {aid.stream.name.replace('_', ' ')}, and the log has "

@@ -1,9 +1,11 @@
 """All that the navigator knows at one time, and the STATE record that sums it up."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
+from apbm_nav.compiled import compiled
 from apbm_nav.fusion import heading
 from apbm_nav.fusion.alignment import Evidence
 from apbm_nav.fusion.belief import AidStatus, Belief
@@ -18,6 +20,7 @@ _BIAS_STD = STATE.span("std_gyro_bias_x", "std_accel_bias_z")
 _COVARIANCE = STATE.span("cov_00", "cov_88")
 _ORIGIN = STATE.span("origin_lat", "origin_alt")
 _HEADING_KNOWN = STATE.index("heading_known")
+_FIRST_BIAS_STD, _FIRST_COVARIANCE = _BIAS_STD.start, _COVARIANCE.start
 
 
 @dataclass(slots=True)
@@ -74,12 +77,9 @@ class Solution:
 
     def record(self, gnss_delay: int) -> Array:
         """The STATE row. There must be a filter."""
-        leader, covariance = self.bank[0], self._covariance()
-        row = np.empty(STATE.width)
-        state, motion_covariance = on_gnss_clock(leader.state, covariance, gnss_delay)
-        row[0], row[_INERTIAL] = leader.t, state[:INERTIAL_SIZE]
-        row[_BIAS_STD] = np.sqrt(np.abs(covariance.diagonal()[GYRO_BIAS:GYRO_SCALE]))
-        row[_COVARIANCE] = motion_covariance.ravel()
+        leader, row = self.bank[0], np.empty(STATE.width)
+        row[0] = leader.t
+        fill_state_row(row, leader.state, self._covariance(), gnss_delay)
         row[_ORIGIN.start :] = (*(self.origin or ()), self.heading_known, leader.still)
         return row
 
@@ -95,3 +95,16 @@ class Solution:
             covariance = covariance.copy()
             covariance[YAW, YAW] += heading.UNKNOWN_YAW_VARIANCE
         return covariance
+
+
+@compiled
+def fill_state_row(row: Array, state: Array, covariance: Array, gnss_delay: int) -> None:
+    """The columns of a STATE row that come from a filter's state and covariance."""
+    shifted, motion_covariance = on_gnss_clock(state, covariance, gnss_delay)
+    for i in range(INERTIAL_SIZE):
+        row[1 + i] = shifted[i]
+    for i in range(GYRO_BIAS, GYRO_SCALE):
+        row[_FIRST_BIAS_STD + i - GYRO_BIAS] = math.sqrt(abs(covariance[i, i]))
+    for i in range(MOTION_SIZE):
+        for j in range(MOTION_SIZE):
+            row[_FIRST_COVARIANCE + i * MOTION_SIZE + j] = motion_covariance[i, j]

@@ -13,9 +13,9 @@ from apbm_nav.geo.rotation import (
     to_euler,
     turn_between,
 )
-from apbm_nav.geo.vectors import Vector, add, cross, put_vector, vector_at
+from apbm_nav.geo.vectors import Vector, add, as_vector, cross, put_vector, vector_at
 from apbm_nav.inertial.increments import END, GAP, GYRO_VIBRATION, MAX_GAP, RATE, START
-from apbm_nav.inertial.mechanization import advance
+from apbm_nav.inertial.mechanization import advance, mechanization_of
 from apbm_nav.inertial.state import (
     ATTITUDE,
     INERTIAL_SIZE,
@@ -27,6 +27,7 @@ from apbm_nav.inertial.state import (
     with_world_velocity,
 )
 from apbm_nav.records import ESTIMATE, STATE, Array
+from apbm_nav.settings import Settings
 
 #: Samples kept so that a state which comes late can be brought up to date.
 _KEPT_SAMPLES = 4000
@@ -45,10 +46,10 @@ _TURN, _VARIANCE = 3, 4
 class Carrier:
     """Joins the samples of `ins` with the states of `aiding`. No row uses a later state."""
 
-    def __init__(self, imu_to_base: Vector, accel_noise: float, mechanization: int) -> None:
-        self._mechanization = mechanization
-        self._imu_to_base = imu_to_base
-        self._accel_density = accel_noise**2
+    def __init__(self, settings: Settings) -> None:
+        self._mechanization = mechanization_of(settings)
+        self._imu_to_base = as_vector(-settings.vector("imu.lever_arm"))
+        self._accel_density = settings.number("imu.accel_noise") ** 2
         self._samples: Array | None = None
         self._waiting = 0
         self._states: list[Array] = []

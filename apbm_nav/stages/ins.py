@@ -1,13 +1,12 @@
 """The `ins` stage: IMU samples in; increments and the fused estimate out."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
-from apbm_nav.geo.vectors import as_vector
 from apbm_nav.inertial.carry import Carrier
 from apbm_nav.inertial.increments import END, START, merge
-from apbm_nav.inertial.mechanization import mechanization_of
 from apbm_nav.inertial.samples import SampleIntegrator
 from apbm_nav.records import (
     ESTIMATE,
@@ -46,6 +45,8 @@ class InsStage(Stage):
         self._safe_step = settings.number("step_size.seconds")
         self._is_advised = settings.as_dict().get("step_size.policy", "fixed") != "fixed"
         self._sample_count = 0
+        #: Told of each run of clean samples, and whether it starts a new clock. For the smoother.
+        self.on_samples: Callable[[Array, bool], None] | None = None
         self._start()
 
     def _start(self) -> None:
@@ -54,9 +55,7 @@ class InsStage(Stage):
         self._unadvised = 0.0
         self._integrator = SampleIntegrator()
         self._current = np.zeros(INCREMENT.width)
-        imu_to_base = as_vector(-self._settings.vector("imu.lever_arm"))
-        noise = self._settings.number("imu.accel_noise")
-        self._carrier = Carrier(imu_to_base, noise, mechanization_of(self._settings))
+        self._carrier = Carrier(self._settings)
 
     @property
     def _is_alone(self) -> bool:
@@ -76,6 +75,8 @@ class InsStage(Stage):
                 messages += self.settle()
                 self._start()
             self._sample_count += len(run)
+            if self.on_samples:
+                self.on_samples(run, restart)
             samples = self._integrator.increments(run)
             self._carrier.add_samples(samples)
             if self._unadvised > _ADVICE_LIFE:

@@ -26,6 +26,9 @@ from apbm_nav.settings import Settings
 #: The memory in which advice leaves metres to take off, by satellite number.
 CORRECTIONS = "range_corrections"
 _RANGE = SATELLITES.index("pseudorange")
+#: GLONASS, Galileo and BeiDou, numbered from 100, 200 and 300, each reach the receiver with a delay
+#: of their own against GPS, in metres.
+_OTHER_SYSTEMS, _OFFSET_STD = 3, 30.0
 
 
 class Pseudorange(SatelliteAid):
@@ -39,6 +42,7 @@ class Pseudorange(SatelliteAid):
         lasting = settings.number("pseudorange.lasting_error") * np.array([1.0, 1.0, 2.0])
         time = settings.number("pseudorange.correlation_time")
         self._error = layout.add("range_error", lasting, correlation_time=time)
+        self._offsets = layout.add("system_offsets", [_OFFSET_STD] * _OTHER_SYSTEMS).start
         self.needed_by = "gnss.coupling=tight"
 
     def observe(self, belief: Belief, row: Array) -> Observation:
@@ -49,6 +53,9 @@ class Pseudorange(SatelliteAid):
         jacobian = -direction @ (jacobian + back_jacobian)
         jacobian[self._error], jacobian[self.clock] = -direction, 1.0
         predicted = distance - direction @ (back - to_imu + state[self._error]) + state[self.clock]
+        if 0 <= (system := satellite // 100 - 1) < _OTHER_SYSTEMS:
+            predicted += state[self._offsets + system]
+            jacobian[self._offsets + system] = 1.0
         measured = row[_RANGE] - belief.memory.get(CORRECTIONS, {}).get(satellite, 0.0)
         innovation = np.array([measured - predicted])
         return Observation(innovation, jacobian[None], self.variance_at(direction[2]), satellite)

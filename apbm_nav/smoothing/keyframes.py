@@ -1,0 +1,109 @@
+"""Keeps the filter's state about once a second, and smooths those states from last to first.
+
+The backward pass is the modified Bryson-Frazier form, which gives the same answer as Rauch, Tung
+and Striebel's but inverts no covariance. With λ and Λ zero at the end:
+
+    smoothed error = P·λ        λ ← flowᵀ·λ + pull
+    smoothed P = P − P·Λ·P      Λ ← flowᵀ·Λ·flow + firmness
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from apbm_nav.fusion.solution import Solution, fill_state_row
+from apbm_nav.fusion.trace import Trace
+from apbm_nav.geo.rotation import from_rotation_vector, multiply, to_rotation_vector, turn_between
+from apbm_nav.geo.vectors import put_vector
+from apbm_nav.inertial.increments import MAX_GAP, ROTATION
+from apbm_nav.inertial.state import ATTITUDE, YAW, attitude_of, corrected
+from apbm_nav.logs.spool import Spool
+from apbm_nav.records import STATE, Array
+
+#: Seconds between keyframes. Each takes three matrices of temporary disk, about 30 kB.
+_SPACING = 0.99
+_HEADING_KNOWN = STATE.index("heading_known")
+_YAW_VARIANCE = STATE.index(f"cov_{YAW}{YAW}")
+
+
+class Keyframes:
+    """A chain breaks where the filter aligns again, or the heading bank changes its leader."""
+
+    def __init__(self, size: int, gnss_delay: int) -> None:
+        self._size, self._gnss_delay = size, gnss_delay
+        #: A STATE row, whether it is linked, its last step's turn, then state, covariance, trace.
+        self._spool = Spool(STATE.width + 2 + 2 * size + 3 * size * size)
+        self._last_kept = np.nan
+        #: The solution of the step before, unless that was kept.
+        self._previous: Solution | None = None
+
+    def follow(self, solution: Solution) -> None:
+        trace = solution.bank[0].trace if solution.bank else None
+        linked = trace is not None and trace.since == self._last_kept
+        if not linked:
+            self.finish()
+        self._previous = solution if solution.bank else None
+        if solution.bank and not (linked and solution.bank[0].t - self._last_kept < _SPACING):
+            self._keep(solution, linked)
+            solution.bank[0].trace = Trace.starting(self._last_kept, self._size)
+
+    def finish(self) -> None:
+        if self._previous:
+            self._keep(self._previous, True)
+
+    def _keep(self, solution: Solution, linked: bool) -> None:
+        leader = solution.bank[0]
+        trace = (linked and leader.trace) or Trace.starting(leader.t, self._size)
+        parts = (leader.state, trace.pull, leader.covariance, trace.flow, trace.firmness)
+        head = [*solution.record(self._gnss_delay), linked, leader.motion[ROTATION + 2]]
+        self._spool.append(np.concatenate([head, *(part.ravel() for part in parts)])[None])
+        self._last_kept, self._previous = leader.t, None
+
+    def smoothed(self) -> Iterator[tuple[Array, bool]]:
+        """Each STATE row from first to last, and whether it is linked to the one before."""
+        self.finish()
+        backward = Spool(STATE.width + 1, (row[None] for row in self._backward()))
+        for index in reversed(range(len(backward))):
+            row = backward.rows(index, index + 1)[0]
+            yield row[:-1], bool(row[-1])
+
+    def _backward(self) -> Iterator[Array]:
+        size = self._size
+        pull, firmness = np.zeros(size), np.zeros((size, size))
+        later, later_linked, later_turn = np.full(STATE.width, np.nan), False, 0.0
+        swing: float | None = None
+        for index in reversed(range(len(self._spool))):
+            kept = self._spool.rows(index, index + 1)[0]
+            row, (linked, turn), vectors, matrices = np.split(
+                kept, np.cumsum([STATE.width, 2, 2 * size])
+            )
+            state, own_pull = vectors.reshape(2, size)
+            covariance, flow, own_firmness = matrices.reshape(3, size, size)
+            state = corrected(state, covariance @ pull)
+            covariance = covariance - covariance @ firmness @ covariance
+            if not later_linked:
+                # Before the heading was found the yaw was a guess: swing it round to join up.
+                joins = later[_HEADING_KNOWN] == 1 and 0 < later[0] - row[0] <= MAX_GAP
+                swing = turn_between(attitude_of(state), attitude_of(later[1:])) - later_turn
+                swing = swing if joins and not row[_HEADING_KNOWN] else None
+            if swing is not None:
+                swung = multiply(from_rotation_vector((0.0, 0.0, swing)), attitude_of(state))
+                put_vector(state, ATTITUDE, to_rotation_vector(swung))
+                row[_HEADING_KNOWN] = 1
+            if row[_HEADING_KNOWN] or later_linked:
+                row = self._row(row, state, covariance, later if later_linked else None)
+            yield np.append(row, linked)
+            later, later_linked, later_turn = row, bool(linked), turn
+            pull = (flow.T @ pull + own_pull) * linked
+            firmness = (flow.T @ firmness @ flow + own_firmness) * linked
+
+    def _row(self, causal: Array, state: Array, covariance: Array, later: Array | None) -> Array:
+        """`causal` with the smoothed values. The filter's stands if rounding has spoilt them."""
+        row = causal.copy()
+        fill_state_row(row, state, covariance, self._gnss_delay)
+        if later is not None and later[_HEADING_KNOWN]:
+            row[_HEADING_KNOWN] = 1
+        if not row[_HEADING_KNOWN]:
+            row[_YAW_VARIANCE] = causal[_YAW_VARIANCE]
+        sound = np.isfinite(row).all() and covariance.diagonal()[: YAW + 1].min() > 0
+        return row if sound else causal
