@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from apbm_nav.fusion.aids.aid import Outcome
 from apbm_nav.fusion.navigator import Measurement, Navigator
+from apbm_nav.fusion.pose import Pose
 from apbm_nav.fusion.solution import Solution
 from apbm_nav.inertial.increments import END, START, bridge
 from apbm_nav.records import INITIAL_POSE, INPUTS, Array, Findings, Stream
@@ -70,6 +71,13 @@ class Timeline:
 
     def take_over(self, state: Array) -> None:
         self.solution.take_over(state)
+        self._history.clear()
+        self._replay_from = math.inf
+
+    def start_afresh(self) -> None:
+        """Align again, keeping no more than the origin and a rough position."""
+        pose = self.solution.pose()
+        self.solution.stop(Pose(pose.t, pose.place, place_std=(100.0, 100.0, 100.0)))
         self._history.clear()
         self._replay_from = math.inf
 

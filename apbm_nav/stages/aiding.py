@@ -1,16 +1,18 @@
 """The `aiding` stage: increments and measurements in; the filter's state and residuals out."""
 
 import math
+from collections import deque
 from collections.abc import Callable
 
 import numpy as np
 
+from apbm_nav.checks.inputs import InputWatch
 from apbm_nav.fusion.aids import AIDS
 from apbm_nav.fusion.aids.aid import Outcome
 from apbm_nav.fusion.navigator import Measurement, Navigator
 from apbm_nav.fusion.solution import Solution
 from apbm_nav.fusion.timeline import Timeline
-from apbm_nav.inertial.increments import END, START
+from apbm_nav.inertial.increments import END, GAP, START
 from apbm_nav.records import (
     HANDOVER,
     IMU,
@@ -26,11 +28,16 @@ from apbm_nav.records import (
     Stream,
 )
 from apbm_nav.settings import Settings
+from apbm_nav.stages.clock import DISCREDITED
 from apbm_nav.stages.health import aid_status, filter_status, warn_of_trouble
 from apbm_nav.stages.intake import Intake
 from apbm_nav.stages.stage import Stage
 
 _AID_INDEX = {aid.name: index for index, aid in enumerate(AIDS)}
+#: Joining an `ins` that runs, we keep quiet for so many seconds. It then misses our states, and
+#: hands over its heading and origin, which a state from a fresh alignment would have replaced.
+_HANDOVER_WAIT = 2.5
+_MOST_LATE = 2000
 
 
 class AidingStage(Stage):
@@ -45,6 +52,12 @@ class AidingStage(Stage):
         self._max_delay = settings.number("max_delay")
         self._timeline = Timeline(self.navigator, self._max_delay, self.findings)
         self._steps = 0
+        self._settings = settings
+        self._watch = InputWatch(settings, self.findings)
+        #: Too late for this clock. They count after all if the IMU's clock goes back as well.
+        self._late: deque[Measurement] = deque()
+        #: The time of the first increment, if `ins` was running before it and has not handed over.
+        self._joined = -math.inf
         #: Told of the solution after each step. The smoother listens here.
         self.on_step: Callable[[Solution], None] | None = None
 
@@ -52,8 +65,11 @@ class AidingStage(Stage):
         if stream is INCREMENT:
             return self._advance(rows[np.isfinite(rows.sum(axis=1))])
         if stream is HANDOVER:
-            if self._timeline.solution.evidence and len(rows) and np.isfinite(rows[-1]).all():
+            is_new = self._timeline.now < self._joined + 2 * _HANDOVER_WAIT
+            is_wanted = is_new or self._timeline.solution.evidence
+            if is_wanted and len(rows) and np.isfinite(rows[-1]).all():
                 self._timeline.take_over(rows[-1])
+                self._joined = -math.inf
             return []
         if stream in self.navigator.advice:
             if len(rows) and np.isfinite(rows).all():
@@ -61,6 +77,7 @@ class AidingStage(Stage):
             return []
         stream, rows = self._intake.clean(stream, rows)
         if stream is INITIAL_POSE or stream in self.navigator.by_stream:
+            self._watch.add(stream, rows)
             for row in _epochs(rows) if stream is SATELLITES else rows:
                 self._file(Measurement(row.item(0), stream, row))
         return []
@@ -72,27 +89,39 @@ class AidingStage(Stage):
         if stream is INITIAL_POSE:  # It may be unstamped, or stamped by another clock.
             timeline.add_next(stream, measurement.row)
             return
-        lag = timeline.now - measurement.t
-        self.findings.drop(stream, 1, "came too late")
-        self.findings.warn(
-            f"{stream.name} clock",
-            f"{stream.name} is stamped {lag:.2f} s behind the IMU. If its clock is off, set "
-            f"time_offset.{stream.name} to {lag:.2f}; if it is slow to arrive, raise max_delay.",
-        )
+        self._late.append(measurement)
+        self._drop_late(_MOST_LATE)
+
+    def _drop_late(self, keep: int = 0) -> None:
+        while len(self._late) > keep:
+            self.findings.drop(self._late.popleft().stream, 1, "came later than max_delay allows")
+
+    def _restart(self) -> None:
+        self._timeline = Timeline(self.navigator, self._max_delay, self.findings)
+        self._watch = InputWatch(self._settings, self.findings)
+        self._joined = -math.inf
+        while self._late:
+            self._timeline.add(self._late.popleft())
 
     def _advance(self, increments: Array) -> list[Message]:
         states, outcomes = [], []
-        for increment in increments:
-            if increment[END] < increment[START]:
-                continue
+        increments, first = increments[increments[:, END] >= increments[:, START]], 0
+        for index, increment in enumerate(increments):
             if increment[START] < self._timeline.now:  # The clock has started again.
-                self._timeline = Timeline(self.navigator, self._max_delay, self.findings)
+                self._restart()
+                first = index
+            elif not self._steps and increment[END] > increment[START]:
+                self._joined = increment.item(END)
+            if increment[GAP] >= DISCREDITED:
+                self._timeline.start_afresh()
             outcomes += self._timeline.advance(increment)
             self._steps += 1
             if self.on_step:
                 self.on_step(self._timeline.solution)
-            if self._timeline.solution.bank:
+            if self._timeline.solution.bank and increment[END] > self._joined + _HANDOVER_WAIT:
                 states.append(self._timeline.solution.record(self.navigator.gnss_delay))
+        self._drop_late()
+        self._watch.add(INCREMENT, increments[first:])
         warn_of_trouble(self._timeline.solution, self.findings)
         messages: list[Message] = [(STATE, np.array(states))] if states else []
         return [*messages, (RESIDUAL, _residual_rows(outcomes))] if outcomes else messages

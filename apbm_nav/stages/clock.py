@@ -4,18 +4,23 @@ import math
 
 import numpy as np
 
+from apbm_nav.checks.arrival import frozen
 from apbm_nav.inertial.increments import MAX_GAP
 from apbm_nav.records import IMU, Array, Findings
+from apbm_nav.settings import Settings
 
 #: How many samples in a row must agree before a jump forward, or back, is believed.
 _CONFIRM_GAP, _CONFIRM_RESTART = 2, 10
 #: Stamps closer than this, in seconds, are one stamp.
 _RESOLUTION = 2e-6
+#: An increment with this gap disowns all before it: their rates were in the wrong unit.
+DISCREDITED = 1e11
 
 
 class ImuClock:
-    def __init__(self, findings: Findings) -> None:
-        self._findings = findings
+    def __init__(self, settings: Settings, findings: Findings) -> None:
+        self._settings, self._findings = settings, findings
+        self._repeats = 0
         self._now = -math.inf
         #: Samples away from `_now` that agree with each other.
         self._strays: list[Array] = []
@@ -25,7 +30,7 @@ class ImuClock:
         if not len(rows):
             return []
         if not self._strays and self._is_regular(rows[:, 0]):
-            self._now = rows.item(-1, 0)
+            self._now, self._repeats = rows.item(-1, 0), 0
             return [(False, rows)]
         runs: list[tuple[bool, list[Array]]] = [(False, [])]
         for row in rows:
@@ -47,6 +52,9 @@ class ImuClock:
         t = row.item(0)
         if self._now == -math.inf or abs(t - self._now) <= MAX_GAP:
             self._drop_strays()
+            self._repeats = self._repeats + 1 if t == self._now else 0
+            if finding := frozen(self._settings, IMU, t, self._repeats):
+                self._findings.warn(finding.cause, finding.text)
             if t - self._now <= _RESOLUTION:
                 self._findings.drop(IMU, 1, "repeat a stamp or go back in time")
                 return False, []

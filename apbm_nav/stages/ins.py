@@ -5,8 +5,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from apbm_nav.checks.imu import ImuWatch
 from apbm_nav.inertial.carry import Carrier
-from apbm_nav.inertial.increments import END, START, merge
+from apbm_nav.inertial.increments import END, GAP, START, merge
 from apbm_nav.inertial.samples import SampleIntegrator
 from apbm_nav.records import (
     ESTIMATE,
@@ -22,7 +23,7 @@ from apbm_nav.records import (
     Stream,
 )
 from apbm_nav.settings import Settings
-from apbm_nav.stages.clock import ImuClock
+from apbm_nav.stages.clock import DISCREDITED, ImuClock
 from apbm_nav.stages.intake import Intake
 from apbm_nav.stages.stage import Stage
 
@@ -41,7 +42,8 @@ class InsStage(Stage):
         super().__init__()
         self._settings = settings
         self._intake = Intake(settings, self.findings)
-        self._clock = ImuClock(self.findings)
+        self._clock = ImuClock(settings, self.findings)
+        self._watch = ImuWatch(settings, self.findings)
         self._safe_step = settings.number("step_size.seconds")
         self._is_advised = settings.as_dict().get("step_size.policy", "fixed") != "fixed"
         self._sample_count = 0
@@ -74,20 +76,30 @@ class InsStage(Stage):
             if restart:
                 messages += self.settle()
                 self._start()
-            self._sample_count += len(run)
-            if self.on_samples:
-                self.on_samples(run, restart)
-            samples = self._integrator.increments(run)
-            self._carrier.add_samples(samples)
-            if self._unadvised > _ADVICE_LIFE:
-                self._step = self._safe_step
-            self._unadvised += min(samples.item(-1, END) - samples.item(0, START), 1.0)
-            increments = merge(samples, self._current, self._step)
-            if len(increments):
-                if self._is_alone:
-                    messages.append((HANDOVER, self._carrier.handover()))
-                messages.append((INCREMENT, increments))
+                self._watch.restart()
+            for discredits, sound in self._watch.admit(run):
+                if self.on_samples:
+                    self.on_samples(sound, restart)
+                restart = False
+                messages += self._integrate(sound, discredits)
         return messages
+
+    def _integrate(self, run: Array, discredits: bool) -> list[Message]:
+        if discredits:
+            self._integrator = SampleIntegrator()
+        self._sample_count += len(run)
+        samples = self._integrator.increments(run)
+        if discredits:
+            samples[0, GAP] = DISCREDITED
+        self._carrier.add_samples(samples)
+        if self._unadvised > _ADVICE_LIFE:
+            self._step = self._safe_step
+        self._unadvised += min(samples.item(-1, END) - samples.item(0, START), 1.0)
+        increments = merge(samples, self._current, self._step)
+        if not len(increments):
+            return []
+        handover = [(HANDOVER, self._carrier.handover())] if self._is_alone else []
+        return [*handover, (INCREMENT, increments)]
 
     def settle(self) -> list[Message]:
         estimates = self._carrier.estimates()
@@ -95,7 +107,9 @@ class InsStage(Stage):
 
     def statuses(self) -> list[Status]:
         level, message = Level.OK, "navigating"
-        if not self._sample_count:
+        if self._watch.refusal:
+            level, message = Level.ERROR, f"not navigating: {self._watch.refusal}"
+        elif not self._sample_count:
             level, message = Level.WARN, "waiting for the IMU"
         elif math.isnan(self._carrier.age):
             level, message = Level.WARN, "waiting for the first state from the aiding node"

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from apbm_nav.checks.values import UNKNOWN_STATUS, ValueWatch
 from apbm_nav.compiled import compiled
 from apbm_nav.geo.earth import STANDARD_GRAVITY
 from apbm_nav.geo.rotation import mounting_matrix
@@ -58,6 +59,15 @@ class Intake:
             for stream in _PLAUSIBLE
             if stream is not INITIAL_POSE
         }
+        self._scales = {
+            stream: np.array([1.0, *[scale] * (stream.width - 1)])
+            for stream in _PLAUSIBLE
+            if (scale := settings.as_dict().get(f"scale.{stream.name}", 1.0)) != 1.0
+        }
+        is_lenient = settings.flag("gnss_position.ignore_unknown_status")
+        self._unset_status = UNKNOWN_STATUS if is_lenient else math.nan
+        self._values = ValueWatch(settings, findings)
+        self.found = self._values.found
         self._medium = settings.text("height.medium")
         self._height_source: Stream | None = None
         to_body = mounting_matrix(settings.vector("imu.mounting"))
@@ -74,9 +84,14 @@ class Intake:
     def clean(self, stream: Stream, rows: Array) -> Message:
         """The usable rows, on the navigator's clock. The IMU comes out in SI and in body axes."""
         rows = np.ascontiguousarray(rows, dtype=float)
+        if stream in self._scales:
+            with np.errstate(over="ignore", invalid="ignore"):
+                rows = rows * self._scales[stream]
+        self._values.add(stream, rows)
         if stream is GNSS_POSITION:
-            nowhere = (rows[:, 1] == 0) & (rows[:, 2] == 0)
-            rows = self._without(stream, rows, (rows[:, _FIX_STATUS] < 0) | nowhere, "have no fix")
+            nowhere, status = (rows[:, 1] == 0) & (rows[:, 2] == 0), rows[:, _FIX_STATUS]
+            no_fix = (status < 0) & (status != self._unset_status)
+            rows = self._without(stream, rows, no_fix | nowhere, "have no fix")
         elif stream is DVL:
             lost = ~(np.abs(rows[:, 1:4]).sum(axis=1) > 0)
             rows = self._without(stream, rows, lost, "have no bottom lock")

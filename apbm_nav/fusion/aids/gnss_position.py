@@ -45,7 +45,10 @@ class GnssPosition(Aid):
         shape = np.array([1.0, 1.0, 2.0])
         self._plain_std = settings.number("gnss_position.std") * shape
         self._rtk_std = np.minimum(self._plain_std, _RTK_STD * shape)
-        self._min_std = settings.number("gnss_position.min_std")
+        self._min_std = np.maximum(
+            settings.number("gnss_position.min_std"),
+            [0.0, 0.0, settings.number("gnss_position.min_vertical_std")],
+        )
         self._share = settings.number("gnss_position.lasting_share")
         self._wander = settings.number("gnss_position.wander")
         self._delay = add_gnss_delay(settings, layout)

@@ -12,8 +12,14 @@ SETTINGS = [
     text("imu.grade", "consumer", "Sets the IMU's error figures.", tuple(GRADES)),
     mounting("imu", "the IMU"),
     lever_arm("imu", "the IMU"),
-    text("imu.gyro_unit", "rad/s", "Unit of the incoming rates.", ("rad/s", "deg/s")),
-    text("imu.accel_unit", "m/s^2", "Unit of the incoming accelerations.", ("m/s^2", "g")),
+    text(
+        "imu.gyro_unit", "auto", "Unit of the rates. `auto` is rad/s until the data disprove it.",
+        ("auto", "rad/s", "deg/s"),
+    ),
+    text(
+        "imu.accel_unit", "auto", "Unit of the accelerations. `auto` tells it by gravity.",
+        ("auto", "m/s^2", "g"),
+    ),
     _graded("gyro_noise", "rad/√s", 1, "Angle random walk."),
     _graded("accel_noise", "m/s/√s", 10, "Velocity random walk."),
     _graded("gyro_bias", "rad/s", 1, "Standard deviation of the gyro bias at the start."),

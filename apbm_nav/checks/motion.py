@@ -1,0 +1,188 @@
+"""Holds the other sensors against the IMU while the vehicle manoeuvres: clocks, forward, scale."""
+
+import math
+from collections import deque
+
+import numpy as np
+
+from apbm_nav.checks.arrival import offset_finding
+from apbm_nav.checks.finding import Finding, rounded
+from apbm_nav.checks.matching import (
+    HOP,
+    MARGIN,
+    SHARP,
+    SMOOTH,
+    GroundMatch,
+    Match,
+    SpeedMatch,
+    Window,
+)
+from apbm_nav.checks.mounting import mounting_finding
+from apbm_nav.geo.frames import track_to_map
+from apbm_nav.geo.rotation import mounting_matrix
+from apbm_nav.geo.vectors import as_vector
+from apbm_nav.inertial.increments import END, GAP, MAX_GAP, START
+from apbm_nav.records import (
+    DVL,
+    GNSS_POSITION,
+    GNSS_VELOCITY,
+    INCREMENT,
+    WHEEL_SPEED,
+    Array,
+    Stream,
+)
+from apbm_nav.settings import Settings
+
+#: Clock offsets (s) and errors of the mounting (rad): those that the filter bears, and those that
+#: are not worth a setting, since it estimates them.
+_HARMLESS = {
+    GNSS_POSITION: (0.3, 0.12),
+    GNSS_VELOCITY: (0.3, 0.12),
+    WHEEL_SPEED: (0.7, 0.25),
+    DVL: (0.5, 0.1),
+}
+_ASKEW = (0.4, 0.15)
+#: How far from its nose a vehicle in water may travel, in radians.
+_SIDESLIP = 0.2
+#: A window with less acceleration than this, in m/s², is passed over.
+_CALM = 0.02
+#: Speeds are compared once the vehicle has gone so many metres, and may differ by this factor.
+_ENOUGH_WAY, _SCALE_TOLERANCE = 50.0, 1.25
+_SPEED_UNITS = {"km/h": 1 / 3.6, "mph": 0.44704, "knots": 0.514444, "cm/s": 0.01}
+_MOST_TABLES = 30_000
+
+
+class MotionWatch:
+    """Takes increments and clean measurements in any blocks, and keeps about a minute of them."""
+
+    def __init__(self, settings: Settings, reach: float) -> None:
+        """It looks for clock offsets of up to `reach` seconds."""
+        self._settings, self._reach = settings, reach
+        self._kept = {s: deque[Array](maxlen=_MOST_TABLES) for s in (INCREMENT, *_HARMLESS)}
+        self._start = math.nan
+        self._matches: dict[Stream, Match] = {}
+        #: A car without odometry still goes where it points, at the speed that GNSS gives.
+        self._by_gnss = SpeedMatch(reach)
+        self._force = np.zeros(3)
+        #: By GNSS and by the wheels, over the same spans of time.
+        self._ways = np.zeros(2)
+        #: How many windows had manoeuvres.
+        self.windows = 0
+
+    def add(self, stream: Stream, rows: Array) -> bool:
+        """True if there is more to go on now."""
+        if stream not in self._kept or not len(rows):
+            return False
+        self._kept[stream].append(rows)
+        if stream is not INCREMENT:
+            return False
+        if math.isnan(self._start):
+            self._start = rows.item(0, END)
+        return self._use_up_to(rows.item(-1, END) - self._reach)
+
+    def finish(self) -> None:
+        """No more is to come, so the last windows need not wait for a sensor that is ahead."""
+        if self._kept[INCREMENT]:
+            self._use_up_to(self._kept[INCREMENT][-1].item(-1, END))
+
+    def offsets(self) -> dict[Stream, tuple[float, float] | None]:
+        """For each sensor, what its stamps lack and the standard deviation of that, if known."""
+        return {stream: match.offset() for stream, match in self._matches.items()}
+
+    def forward(self, worst_std: float) -> tuple[Array, float] | None:
+        """The direction of travel in body axes, and how far that may be off, in radians."""
+        for stream in (WHEEL_SPEED, DVL, None):
+            match = self._matches.get(stream) if stream else self._by_gnss
+            found = match.forward() if isinstance(match, SpeedMatch) else None
+            if found and found[1] < worst_std:
+                return found[0], 3 * found[1] + _SIDESLIP * (stream is DVL)
+        return None
+
+    def findings(self, is_final: bool) -> list[Finding]:
+        """While more is to come, only what is gross and certain: a warning is given once."""
+        offsets, found = self.offsets(), []
+        if GNSS_POSITION in offsets:  # One receiver has one clock, and its velocity is the cleaner.
+            offsets[GNSS_POSITION] = offsets.get(GNSS_VELOCITY) or offsets[GNSS_POSITION]
+        for stream, offset in offsets.items():
+            if offset and abs(offset[0]) > _HARMLESS[stream][is_final] + 3 * offset[1]:
+                found.append(offset_finding(self._settings, stream, offset[0]))
+        if forward := self.forward(0.15 if is_final else 0.06):
+            tolerance = max(_ASKEW[is_final], forward[1])
+            askew = mounting_finding(self._settings, self._force, forward[0], tolerance)
+            found += [askew] if askew else []
+        return found + self._scale_findings()
+
+    def _use_up_to(self, end: float) -> bool:
+        before = self.windows
+        while self._start + HOP + 2 * MARGIN <= end:
+            start, stop = self._start, self._start + HOP + 2 * MARGIN
+            tables = {stream: self._since(stream, start - self._reach) for stream in self._kept}
+            increments = tables.pop(INCREMENT)
+            later = increments[increments[:, END] > start]
+            inside = later[later[:, START] < stop]
+            # After a silence, go on from where the IMU does.
+            self._start = max(start + HOP, later.item(0, END)) if len(later) else end
+            covered = (inside[:, END] - inside[:, START]).sum() > stop - start - MAX_GAP
+            if len(inside) > 2 and covered and inside[:, GAP].max() <= MAX_GAP:
+                self._use(Window(inside, start), {s: r for s, r in tables.items() if len(r) > 4})
+        return self.windows > before
+
+    def _since(self, stream: Stream, start: float) -> Array:
+        kept = self._kept[stream]
+        rows = np.concatenate([np.empty((0, stream.width)), *kept])
+        rows = rows[np.unique(rows[:, 0], return_index=True)[1]]
+        rows = rows[rows[:, 0] >= start][:_MOST_TABLES]
+        kept.clear()
+        kept.extend([rows] if len(rows) else [])
+        return rows
+
+    def _use(self, window: Window, tables: dict[Stream, Array]) -> None:
+        if not np.sqrt(np.mean(window.acceleration**2)) > _CALM:
+            return
+        self.windows += 1
+        self._force += window.force
+        series = {stream: self._series(stream, rows) for stream, rows in tables.items()}
+        for stream, (t, values) in series.items():
+            if stream in (WHEEL_SPEED, DVL):
+                match: Match = SpeedMatch(self._reach)
+            else:
+                match = GroundMatch(self._reach, SMOOTH if stream is GNSS_POSITION else SHARP)
+            self._matches.setdefault(stream, match).add(window, t, values)
+        if not (ground := series.get(GNSS_VELOCITY) or series.get(GNSS_POSITION)):
+            return
+        if WHEEL_SPEED in series:
+            self._add_ways(window, ground, series[WHEEL_SPEED])
+        elif self._settings.flag("nonholonomic.enabled"):
+            self._by_gnss.add(window, ground[0], np.abs(ground[1]))
+
+    def _series(self, stream: Stream, rows: Array) -> tuple[Array, Array]:
+        """Stamps and speeds, or velocities as east + i·north, without isolated false values."""
+        t, values = rows[:, 0], rows[:, 1:4]
+        if stream is GNSS_POSITION:
+            places = np.column_stack([values[:, :2], np.zeros(len(t))])
+            values = track_to_map(as_vector(places[0]), places)
+            values = np.diff(values, axis=0) / np.maximum(np.diff(t), 1e-3)[:, None]
+            t = (t[1:] + t[:-1]) / 2
+        elif stream is DVL:
+            values = values @ mounting_matrix(self._settings.vector("dvl.mounting")).T
+        t, values = t[1:-1], np.median([values[:-2, :2], values[1:-1, :2], values[2:, :2]], axis=0)
+        return t, values[:, 0] if stream in (WHEEL_SPEED, DVL) else values @ [1, 1j]
+
+    def _add_ways(self, window: Window, *series: tuple[Array, Array]) -> None:
+        shifted = [window.shifted(t, values, np.zeros(1)) for t, values in series]
+        if all(known.all() for _, known in shifted):
+            # Means over some seconds, or the noise of the fixes would count as way.
+            speeds = np.abs([values[0, 1:].reshape(10, -1).mean(axis=1) for values, _ in shifted])
+            self._ways += speeds[:, speeds.min(axis=0) > 0.3].sum(axis=1) * HOP / 10
+
+    def _scale_findings(self) -> list[Finding]:
+        factor = self._ways[0] / (self._ways[1] + 1e-9)
+        if self._ways[0] < _ENOUGH_WAY or 1 / _SCALE_TOLERANCE < factor < _SCALE_TOLERANCE:
+            return []
+        scale = factor * self._settings.number("scale.wheel_speed")
+        observed = f"wheel_speed reads {1 / factor:.2f} times the speed that GNSS gives"
+        for unit, size in _SPEED_UNITS.items():
+            if abs(scale / size - 1) < 0.06:
+                observed, scale = f"{observed}, as if in {unit}", size
+        remedy = {"scale.wheel_speed": rounded(scale, 4)}
+        return [Finding("wheel_speed scale", f"{observed}.", remedy)]
