@@ -32,10 +32,9 @@ class ImuWatch:
         self._window: list[Array] = []
         self._passing: bool | None = None
         self._memory = np.zeros(MEMORY_SIZE)
-        # A reduced IMU has no vertical accelerometer, and every test here needs one.
-        self._is_whole = settings.text("mechanization") == "strapdown"
-        self._windows_left = _ENOUGH_WINDOWS * self._is_whole
-        self._doubts_rates = self._is_whole and settings.text("imu.gyro_unit") != "deg/s"
+        # A reduced IMU has no vertical accelerometer to find gravity with.
+        self._windows_left = _ENOUGH_WINDOWS * (settings.text("mechanization") == "strapdown")
+        self._doubts_rates = settings.text("imu.gyro_unit") != "deg/s"
 
     def admit(self, rows: Array) -> list[tuple[bool, Array]]:
         """Runs of rows in SI. True marks a run before which all rates were in the wrong unit.
