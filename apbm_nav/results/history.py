@@ -1,6 +1,7 @@
 """What a report needs of a run, in memory that does not grow with the log."""
 
 from collections import defaultdict
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -24,6 +25,14 @@ class Thinned:
         while len(self.rows) > self._capacity:
             self.rows = self.rows[::2].copy()
             self._stride *= 2
+
+
+def thinned(stream: Stream, tables: Iterable[Array]) -> Array | None:
+    """An even sample of all the tables' rows, or None if there are none."""
+    sample = Thinned(stream.width)
+    for rows in tables:
+        sample.add(rows)
+    return sample.rows if sample.seen else None
 
 
 class History:

@@ -29,6 +29,17 @@ def test_a_known_offset_is_found_between_rows_tables_and_hemispheres(origin, tab
     np.testing.assert_allclose(errors, np.tile([3, -4, 1, 1, 2, 3], (38, 1)), atol=1e-3)
 
 
+def test_the_reference_is_read_only_as_far_as_the_trajectory_has_come():
+    tables = iter(np.array_split(REFERENCE.table(**places(np.arange(-10, 20, 0.25))), 12))
+    comparison = Comparison(tables)
+    comparison.add(ESTIMATE.table(**places([0, 1, 2, 3], offset=(3, 0, 0))))
+    assert next(tables)[0, 0] == 5
+    errors = comparison.errors
+    assert len(errors) == 110
+    assert errors[np.isfinite(errors[:, 1]), 0].tolist() == np.arange(0, 3.1, 0.25).tolist()
+    assert np.nanmean(errors[:, 1]) == pytest.approx(3, abs=1e-3)
+
+
 def test_nothing_is_made_up_before_after_or_in_a_gap_of_the_trajectory():
     errors = errors_of(places([0.5, 1, 1.5, 2, 4, 7, 8, 8.5]), places([1, 2, 7, 8]))
     assert np.isfinite(errors[:, 0]).tolist() == [0, 1, 1, 1, 0, 1, 1, 0]

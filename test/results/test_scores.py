@@ -8,14 +8,16 @@ from apbm_nav.results.comparison import ERROR
 from apbm_nav.results.scores import score
 
 
-def scored(east, outages, north=0.0):
+def scored(east, outages, north=0.0, tables=1):
     errors = ERROR.table(t=np.arange(len(east)), east=east, north=north, std_e=2, std_n=4)
-    findings = Findings()
+    findings, errors = Findings(), np.array_split(errors, tables)
     return score(errors, np.reshape(outages, (-1, 2)), findings), [*findings.warnings.values()]
 
 
-def test_outage_error_is_the_mean_of_each_rms_with_the_start_out_and_the_end_in():
-    scores, warnings = scored([9, 1, 7, 9, 9, 2, 2, 2, 2, 9], [(0, 2), (4, 8)])
+@pytest.mark.parametrize("tables", [1, 3, 12])
+def test_outage_error_is_the_mean_of_each_rms_with_the_start_out_and_the_end_in(tables):
+    scores, warnings = scored([9, 1, 7, 9, 9, 2, 2, 2, 2, 9], [(0, 2), (4, 8)], tables=tables)
+    assert scores["max_error"] == 9
     assert [outage["rms_error"] for outage in scores["outages"]] == [5, 2]
     assert scores["outage_error"] == 3.5
     assert scores["outage_error_over_sigma"]["east"] == pytest.approx(math.sqrt(66 / 6) / 2)
