@@ -10,4 +10,19 @@ Conventions, which hold everywhere:
 - NaN in a record means "not given".
 """
 
+from importlib import import_module
+from typing import Any
+
 __version__ = "0.1.0"
+__all__ = ["InputError", "Navigation", "navigate"]
+
+
+def __getattr__(name: str) -> Any:
+    """Every node and command imports this package, so the API (docs/python.md) loads on demand."""
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module("apbm_nav.api"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted([*globals(), *__all__])

@@ -20,6 +20,14 @@ def add_settings_arguments(parser: argparse.ArgumentParser, vehicle: str | None 
     )
 
 
+def add_start_argument(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--init-from-reference",
+        action="store_true",
+        help="start from the first position of the log's reference",
+    )
+
+
 def settings_from(arguments: argparse.Namespace) -> Settings:
     return load_settings(arguments.vehicle, arguments.config, arguments.set)
 

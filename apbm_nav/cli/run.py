@@ -6,7 +6,12 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from apbm_nav.cli.options import add_settings_arguments, explain_compiling, settings_from
+from apbm_nav.cli.options import (
+    add_settings_arguments,
+    add_start_argument,
+    explain_compiling,
+    settings_from,
+)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -16,12 +21,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "-o", "--output", type=Path, required=True, metavar="DIR", help="the folder for the results"
     )
     parser.add_argument(
-        "--outages", type=Path, metavar="FILE", help="withhold GNSS in these spans of time"
+        "--outages", type=Path, metavar="FILE", help="withhold GNSS or the DVL at these times"
     )
+    add_start_argument(parser)
     parser.add_argument(
-        "--init-from-reference",
-        action="store_true",
-        help="start from the first position of the log's reference",
+        "--export",
+        action="append",
+        default=[],
+        choices=("tum", "geojson", "mcap"),
+        help="also write the trajectory in this format; may be repeated",
     )
     parser.add_argument("--no-report", action="store_true", help="do not make report.html")
 
@@ -30,7 +38,6 @@ def execute(arguments: argparse.Namespace) -> int:
     settings = settings_from(arguments)
     # Imported late, so that --help and a mistyped setting do not wait for numba.
     from apbm_nav.results import write_results
-    from apbm_nav.results.folder import REPORT, SUMMARY, TRAJECTORY
     from apbm_nav.results.headline import headline
 
     render = None
@@ -47,6 +54,7 @@ def execute(arguments: argparse.Namespace) -> int:
             arguments.output,
             outages=arguments.outages,
             init_from_reference=arguments.init_from_reference,
+            exports=arguments.export,
             render_report=render,
             on_progress=on_progress,
         ).summary
@@ -55,7 +63,7 @@ def execute(arguments: argparse.Namespace) -> int:
         print(f"{figure.label:<14}{figure.value:>10}   {figure.note}")
     for warning in summary["warnings"]:
         print(f"Warning: {warning}")
-    for name in (TRAJECTORY, SUMMARY, *([REPORT] if render else [])):
+    for name in summary["files"]:
         print(f"Wrote {arguments.output / name}")
     return 0
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from apbm_nav.errors import InputError
 from apbm_nav.logs import Log, open_log, read_outages, withhold
+from apbm_nav.logs.spool import Spool
 from apbm_nav.offline import Driver
 from apbm_nav.records import (
     ESTIMATE,
@@ -22,11 +23,10 @@ from apbm_nav.records import (
     Message,
     Stream,
 )
-from apbm_nav.results.comparison import Comparison, with_position
-from apbm_nav.results.history import History
+from apbm_nav.results.comparison import ERROR, Comparison, reference_of
+from apbm_nav.results.history import History, thinned
 from apbm_nav.results.scores import score
 from apbm_nav.results.summary import summarize
-from apbm_nav.results.trajectory import COLUMNS
 from apbm_nav.settings import Settings
 
 #: The driver's blocks are short. This many rows make the cost of a numpy call negligible.
@@ -41,7 +41,8 @@ class Result:
     summary: dict[str, Any]
     #: A row per outage, opening with its start and end.
     outages: Array
-    #: The REFERENCE rows that have a position, and an ERROR row for each; or None.
+    log: Log
+    #: For plots: a thinned copy of the reference's positions, and an ERROR row for each; or None.
     reference: Array | None
     errors: Array | None
     #: Empty unless it was asked for.
@@ -49,7 +50,7 @@ class Result:
 
 
 def navigate(
-    path: Path,
+    source: Path | Log,
     settings: Settings,
     *,
     outages: Path | None = None,
@@ -58,23 +59,22 @@ def navigate(
     on_trajectory: Callable[[Array], object] | None = None,
     on_progress: Callable[[float], object] | None = None,
 ) -> Result:
-    """Navigate the log at `path`, and score the run if the log has a reference. Writes nothing.
+    """Navigate a log, and score the run if it has a reference. Writes nothing.
 
-    `on_trajectory` gets the rows of trajectory.csv, a table at a time, and `on_progress` the share
-    of the log that is done.
+    `on_trajectory` gets the ESTIMATE rows, a table at a time, and `on_progress` the share of the
+    log that is done.
     """
     if outages is not None:
         read_outages(outages)  # A slip in this file should not wait for a long log to be read.
-    log = open_log(Path(path), settings)
+    log = source if isinstance(source, Log) else open_log(source, settings)
     windows = np.empty((0, 4)) if outages is None else read_outages(outages, log.streams)
     settings = settings.overridden(log.implied_settings)
-    reference = with_position(log.reference())
-    comparison = None if reference is None else Comparison(reference)
+    trajectory = _Trajectory(log, on_trajectory)
     history = History()
 
     sources = {stream: _sensor(log, stream, windows, settings) for stream in log.streams}
     if init_from_reference:
-        sources[INITIAL_POSE] = iter([_initial_pose(path, reference)])
+        sources[INITIAL_POSE] = iter([_initial_pose(log)])
     if keep_history and GNSS_POSITION in sources:
         sources[GNSS_POSITION] = _recorded(GNSS_POSITION, sources[GNSS_POSITION], history)
     driver = Driver(settings)
@@ -82,37 +82,55 @@ def navigate(
     if on_progress is not None:
         messages = _with_progress(messages, log, settings, on_progress)
 
-    written = 0
     for stream, rows in _gathered(m for m in messages if keep_history or m[0] is ESTIMATE):
         if keep_history:
             history.add(stream, rows)
         if stream is ESTIMATE:
-            written += len(rows)
-            if comparison is not None:
-                comparison.add(rows)
-            if on_trajectory is not None:
-                on_trajectory(rows[:, : len(COLUMNS)])
+            trajectory.add(rows)
 
     statuses = [status for stage in driver.stages.values() for status in stage.statuses()]
     findings = [log.findings, *(stage.findings for stage in driver.stages.values())]
-    if not written:
+    if not trajectory.rows:
         cause = next(status.message for status in statuses if status.name == "filter")
         hints = "".join(f" {text}" for found in findings for text in found.warnings.values())
-        raise InputError(f"{path}: the navigator never started: {cause.rstrip('.')}.{hints}")
-    errors = None if comparison is None else comparison.errors
+        raise InputError(f"{log.path}: the navigator never started: {cause.rstrip('.')}.{hints}")
     findings.append(unscored := Findings())
-    scores = None if errors is None else score(errors, windows, unscored)
+    scores = {"scores": trajectory.scores(windows, unscored)}
     about = {
-        "path": str(path),
+        "path": str(log.path),
         "start": log.span[0],
         "end": log.span[1],
         "sources": {stream.name: source for stream, source in log.sources.items()},
         "outages": None if outages is None else str(outages),
         "init_from_reference": init_from_reference,
-        "trajectory_rows": written,
+        "trajectory_rows": trajectory.rows,
+        "map_origin": trajectory.origin,
     }
     summary = summarize(about, settings, statuses, findings, scores)
-    return Result(summary, windows, reference, errors, history)
+    reference, errors = thinned(REFERENCE, reference_of(log)), thinned(ERROR, trajectory.errors())
+    return Result(summary, windows, log, reference, errors, history)
+
+
+class _Trajectory:
+    """Counts ESTIMATE rows, compares them with the log's reference, and hands them on."""
+
+    def __init__(self, log: Log, hand_on: Callable[[Array], object] | None) -> None:
+        self.rows = 0
+        self.origin: list[float] | None = None
+        self._comparison, self._hand_on = Comparison(reference_of(log)), hand_on
+
+    def add(self, rows: Array) -> None:
+        self.rows += len(rows)
+        self.origin = self.origin or rows[0, ESTIMATE.span("origin_lat", "origin_alt")].tolist()
+        self._comparison.add(rows)
+        if self._hand_on is not None:
+            self._hand_on(rows)
+
+    def errors(self) -> Spool:
+        return self._comparison.finished()
+
+    def scores(self, outages: Array, findings: Findings) -> dict[str, Any] | None:
+        return score(self.errors(), outages, findings) if len(self.errors()) else None
 
 
 def _sensor(log: Log, stream: Stream, outages: Array, settings: Settings) -> Iterator[Array]:
@@ -121,10 +139,10 @@ def _sensor(log: Log, stream: Stream, outages: Array, settings: Settings) -> Ite
     return withhold(stream, log.read(stream), outages, offset)
 
 
-def _initial_pose(path: Path, reference: Array | None) -> Array:
+def _initial_pose(log: Log) -> Array:
     """The reference's first row: all of the reference that a stage ever sees."""
-    if reference is None:
-        raise InputError(f"{path}: --init-from-reference needs a reference with lat and lon")
+    if (reference := next(reference_of(log), None)) is None:
+        raise InputError(f"{log.path}: --init-from-reference needs a reference with lat and lon")
     shared = set(REFERENCE.columns) & set(INITIAL_POSE.columns)
     return INITIAL_POSE.table(**{name: reference[0, REFERENCE.index(name)] for name in shared})
 

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -21,9 +21,9 @@ def summarize(
     settings: Settings,
     statuses: Sequence[Status],
     findings: Sequence[Findings],
-    scores: dict[str, Any] | None,
+    scores: Mapping[str, dict[str, Any] | None],
 ) -> dict[str, Any]:
-    """Made of what JSON has alone: no NaN, and no numpy types."""
+    """Made of what JSON has alone: no NaN, and no numpy types. `scores` are by their keys."""
     others = {status.name: status for status in statuses}
     aids = [others.pop(aid.name) for aid in AIDS if aid.name in others]
     dropped: Counter[str] = Counter()
@@ -44,7 +44,7 @@ def summarize(
             "imu_samples": others["ins"].values["imu_samples"],
             "filter_steps": others["filter"].values["filter_steps"],
             "warnings": list(dict.fromkeys(warnings)),
-            **({} if scores is None else {"scores": scores}),
+            **{key: figures for key, figures in scores.items() if figures is not None},
             "aids": {status.name: _described(status) for status in aids},
             "dropped": dropped,
             "statuses": {name: _described(status) for name, status in others.items()},

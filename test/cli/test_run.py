@@ -119,6 +119,37 @@ def test_an_earlier_report_is_not_left_beside_new_results(log, earlier):
     assert sorted(contents(earlier)) == ["notes.txt", "summary.json", "trajectory.csv"]
 
 
+EXPORTS = [f"--export={name}" for name in ("tum", "geojson", "mcap")]
+
+
+@pytest.fixture(scope="module")
+def brief(tmp_path_factory):
+    end = drive().tables[IMU][0, 0] + 12
+    return write_drive(tmp_path_factory.mktemp("brief"), lambda _, rows: rows[rows[:, 0] <= end])
+
+
+def test_exports_come_with_the_run_and_go_with_the_next(brief, tmp_path):
+    rows = np.loadtxt(trajectory_of(brief, tmp_path, *EXPORTS)[1:], delimiter=",")
+    summary = summary_in(tmp_path)
+    assert sorted(contents(tmp_path)) == sorted(summary["files"])
+    assert len(summary["files"]) == 6
+    ours, truth = (np.loadtxt(tmp_path / f"{n}.tum") for n in ("trajectory", "reference_in_map"))
+    for poses, places in ((ours, rows), (truth, drive().reference[: len(truth)])):
+        expected = pymap3d.geodetic2enu(*places[:, 1:4].T, *summary["log"]["map_origin"])
+        np.testing.assert_allclose(poses[:, 1:4].T, expected, atol=1e-3)
+    trajectory_of(brief, tmp_path, EXPORTS[1])
+    assert sorted(contents(tmp_path)) == ["summary.json", "trajectory.csv", "trajectory.geojson"]
+
+
+def test_a_bag_that_no_run_wrote_is_neither_removed_nor_spoiled(brief, tmp_path, capsys):
+    (bag := tmp_path / "trajectory.mcap").write_text("recorded")
+    trajectory_of(brief, tmp_path)
+    for log in (bag, tmp_path):
+        assert main(command(log, tmp_path, "--export=mcap")) == 2
+        assert "another folder" in capsys.readouterr().err
+    assert bag.read_text() == "recorded"
+
+
 def without(*streams):
     return lambda folder: write_drive(folder, lambda s, rows: None if s in streams else rows)
 
@@ -161,7 +192,7 @@ def test_a_run_that_is_stopped_loses_nothing(log, earlier, monkeypatch, fault, s
 
     monkeypatch.setattr("apbm_nav.results.folder.csv_lines", stop)
     before = contents(earlier)
-    assert main(command(log, earlier, "--no-report")) == status
+    assert main(command(log, earlier, "--no-report", *EXPORTS)) == status
     assert contents(earlier) == before
 
 
@@ -175,7 +206,7 @@ def test_a_run_without_report_or_terminal_imports_nothing_for_them(log, tmp_path
     )
     imported = {line.rpartition("|")[2].strip() for line in done.stderr.decode().splitlines()}
     assert "numpy" in imported
-    assert not imported & {"matplotlib", "pandas", "rich", "rosbags"}
+    assert not imported & {"joblib", "matplotlib", "pandas", "rich", "rosbags", "scipy.spatial"}
 
 
 def test_a_terminal_is_shown_the_progress(log, tmp_path, monkeypatch, capsys):

@@ -1,0 +1,60 @@
+"""The Python interface: a log or arrays in, a trajectory out. docs/python.md is the manual."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import numpy.typing as npt
+
+from apbm_nav import results
+from apbm_nav.errors import InputError
+from apbm_nav.logs.arrays import log_from_arrays
+from apbm_nav.records import Array
+from apbm_nav.results.trajectory import COLUMNS
+from apbm_nav.settings import load_settings
+
+__all__ = ["InputError", "Navigation", "navigate"]
+
+
+@dataclass(frozen=True, eq=False)
+class Navigation:
+    #: A structured array with the rows and the columns of trajectory.csv.
+    trajectory: npt.NDArray[np.void]
+    #: What summary.json would hold. Its `warnings` say what is wrong with the data.
+    summary: dict[str, Any] = field(repr=False)
+
+
+def navigate(
+    log: str | Path | Mapping[str, Any],
+    vehicle: str,
+    *,
+    settings: Mapping[str, Any] | None = None,
+    config: str | Path | None = None,
+    outages: str | Path | None = None,
+    init_from_reference: bool = False,
+) -> Navigation:
+    """What `apbm-nav run` does, with nothing printed and no file of results.
+
+    `log` is the path of a CSV folder or a bag, or tables that are named like a folder's files:
+    `{"imu": ..., "gnss": ...}`. `settings` override those of the parameter file `config`.
+    Raises InputError for a bad log or setting.
+    """
+    changes = {
+        name: value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+        for name, value in (settings or {}).items()
+    }
+    if changes.get("vehicle", vehicle) != vehicle:
+        raise InputError(f"the settings are for vehicle {changes['vehicle']}, not for {vehicle}")
+    chosen = load_settings(vehicle, config).overridden(changes)
+    tables: list[Array] = []
+    result = results.navigate(
+        log_from_arrays(log, chosen) if isinstance(log, Mapping) else Path(log),
+        chosen,
+        outages=None if outages is None else Path(outages),
+        init_from_reference=init_from_reference,
+        on_trajectory=lambda rows: tables.append(rows[:, : len(COLUMNS)].copy()),
+    )
+    trajectory = np.concatenate(tables).view([(name, float) for name in COLUMNS])[:, 0]
+    return Navigation(trajectory, result.summary)

@@ -1,0 +1,1 @@
+"""Many runs, each in a process that may crash, gathered into one table."""
