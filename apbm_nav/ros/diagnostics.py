@@ -34,5 +34,12 @@ class Diagnostics:
             name=f"{self._prefix}: {status.name}",
             message=status.message,
             hardware_id="apbm_nav",
-            values=[KeyValue(key=key, value=str(value)) for key, value in status.values.items()],
+            values=[KeyValue(key=key, value=_text(value)) for key, value in status.values.items()],
         )
+
+
+def _text(value: object) -> str:
+    """Six digits, and whole numbers in full."""
+    if isinstance(value, float):
+        return f"{value:.0f}" if 1e6 <= abs(value) < 1e12 else f"{value:.6g}"
+    return str(value)

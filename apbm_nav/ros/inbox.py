@@ -32,11 +32,13 @@ class Inbox(Generic[Key]):
         self._wait_set: Any = None
         self.subscriptions: dict[Key, Subscription] = {}
 
-    def subscribe(self, key: Key, message_class: Any, topic: str, qos: QoSProfile) -> None:
-        """Replaces the subscription that `key` had."""
+    def subscribe(
+        self, key: Key, message_class: Any, topic: str, qos: QoSProfile, raw: bool = False
+    ) -> None:
+        """Replaces the subscription that `key` had. With `raw`, messages come as bytes."""
         self.unsubscribe(key)
         self.subscriptions[key] = self._node.create_subscription(
-            message_class, topic, lambda message: None, qos, callback_group=self._group
+            message_class, topic, lambda message: None, qos, callback_group=self._group, raw=raw
         )
 
     def unsubscribe(self, key: Key) -> None:
@@ -57,7 +59,7 @@ class Inbox(Generic[Key]):
         taken = []
         for index, (key, subscription) in enumerate(self.subscriptions.items()):
             for _ in range(DEPTH if self._wait_set.is_ready("subscription", index) else 0):
-                found = subscription.handle.take_message(subscription.msg_type, False)
+                found = subscription.handle.take_message(subscription.msg_type, subscription.raw)
                 if found is None:
                     break
                 message, info = found

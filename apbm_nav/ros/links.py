@@ -12,10 +12,10 @@ from rclpy.node import Node
 from sensor_msgs.msg import PointCloud2
 
 from apbm_nav.records import Array, Stream
-from apbm_nav.ros.codec import is_inner, pack
+from apbm_nav.ros.codec import is_inner
 from apbm_nav.ros.inbox import Inbox
 from apbm_nav.ros.session import RELIABLE_QOS
-from apbm_nav.ros.stamps import to_stamp
+from apbm_nav.ros.wire import to_bytes
 from apbm_nav.stages.stage import Stage
 
 
@@ -27,16 +27,12 @@ class Links:
             for stream in filter(is_inner, stage.outputs)
         }
         for stream in filter(is_inner, stage.inputs):
-            inbox.subscribe(stream, PointCloud2, stream.topic, RELIABLE_QOS)
+            inbox.subscribe(stream, PointCloud2, stream.topic, RELIABLE_QOS, raw=True)
 
     def publish(self, stream: Stream, rows: Array) -> None:
         publisher = self._publishers[stream]
         if publisher.get_subscription_count():
-            cloud = pack(stream, rows)
-            cloud.header.frame_id = str(self.epoch)
-            if len(rows):
-                cloud.header.stamp = to_stamp(float(rows[-1, 0]))
-            publisher.publish(cloud)
+            publisher.publish(to_bytes(stream, rows, str(self.epoch)))
 
     def begin_epoch(self, epoch: int | None = None) -> None:
         """Join `epoch`, or start one that is later than any other node's."""
@@ -47,7 +43,3 @@ class Links:
         """Tell the other nodes our epoch, with empty tables."""
         for stream in self._publishers:
             self.publish(stream, np.empty((0, stream.width)))
-
-
-def epoch_of(cloud: PointCloud2) -> int:
-    return int(cloud.header.frame_id or 0)

@@ -1,6 +1,7 @@
 """The shell that makes a ROS node of any stage."""
 
 import gc
+import os
 import time
 import traceback
 from collections import deque
@@ -12,26 +13,25 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from std_srvs.srv import Empty
 
-from apbm_nav.compiled import on_first_compile
-from apbm_nav.records import IMU, INPUTS, Array, Findings, Message, Stream
+from apbm_nav.records import INPUTS, Array, Findings, Message, Stream
 from apbm_nav.ros import LISTENING
 from apbm_nav.ros.answers import AnswerWait
-from apbm_nav.ros.codec import is_inner, unpack
+from apbm_nav.ros.batches import BATCH_SECONDS, NICENESS, Batches
+from apbm_nav.ros.codec import is_inner
 from apbm_nav.ros.diagnostics import Diagnostics
 from apbm_nav.ros.edges import edge_of
 from apbm_nav.ros.inbox import Inbox
-from apbm_nav.ros.links import Links, epoch_of
-from apbm_nav.ros.mountings import Mountings, warm_up_mountings
+from apbm_nav.ros.links import Links
+from apbm_nav.ros.mountings import Mountings
 from apbm_nav.ros.outputs import CONVERTERS, Surroundings
 from apbm_nav.ros.parameters import declare_settings
 from apbm_nav.ros.sensors import Sensors
-from apbm_nav.ros.transforms import warm_up_transforms
-from apbm_nav.ros.warmup import warm_up
+from apbm_nav.ros.startup import warm_stage
+from apbm_nav.ros.wire import from_bytes
 from apbm_nav.stages.wiring import build_stage
 
 #: Seconds of steady wall time between looks at the services and the graph, and between reports.
-SERVICE_PERIOD = 0.05
-GRAPH_PERIOD = 0.25
+SERVICE_PERIOD = GRAPH_PERIOD = 0.25
 DIAGNOSTICS_PERIOD = 1.0
 
 
@@ -44,14 +44,7 @@ class StageNode:
     def __init__(self, node: Node, name: str) -> None:
         self._node, self._name = node, name
         self._settings = settings = declare_settings(node)
-        notice = "Compiling for this machine, which takes about a minute, at the first start only."
-        on_first_compile(lambda: node.get_logger().info(notice))
-        self._stage = stage = build_stage(name, settings)
-        build_stage(name, settings).warm_up()
-        if any(stream in INPUTS for stream in stage.inputs):
-            warm_up(settings)
-            warm_up_transforms()
-            warm_up_mountings()
+        self._stage = stage = warm_stage(name, settings, node.get_logger().info)
 
         #: What a stage that has not yet put out anything was given. Its successor gets it again.
         self._unanswered: deque[Message] | None = deque(maxlen=1000)
@@ -70,7 +63,11 @@ class StageNode:
             converters = edge.CONVERTERS
             edge.connect(around, self._deliver)
         self._converters = {s: converters[s](around) for s in stage.outputs if not is_inner(s)}
-        if IMU in stage.inputs:  # One node offers the service, and the epoch tells the others.
+        pause = getattr(edge, "BATCH_SECONDS", BATCH_SECONDS.get(name))
+        self._batches = Batches(pause) if pause else None
+        if pause:
+            os.nice(NICENESS)
+        if name == "ins":  # One node offers the service, and the epoch tells the others.
             node.create_service(Empty, "reset", self._answer_reset)
 
         executor = SingleThreadedExecutor()
@@ -97,14 +94,17 @@ class StageNode:
 
     def _work(self) -> None:
         wait = self._answer.remaining(time.monotonic()) if self._unsettled else SERVICE_PERIOD
-        taken = self._inbox.take(wait)
+        if self._batches:
+            self._batches.wait()
+        taken = self._inbox.take(0.0 if self._batches else wait)
         # Neighbours of one stream make one table, since the stages are quickest with blocks.
         runs: list[tuple[Stream, list[Any]]] = []
         for key, message in taken:
             self._guarded(self._read, key, message, runs)
         self._guarded(self._remount)
-        for stream, rows in runs:
-            self._guarded(self._deliver, stream, np.array(rows, dtype=float))
+        tables = [(stream, np.array(rows, dtype=float)) for stream, rows in runs]
+        for stream, rows in self._batches.merged(tables) if self._batches else tables:
+            self._guarded(self._deliver, stream, rows)
         if self._unsettled and not self._answer.remaining(time.monotonic()):
             self._unsettled = False
             self._publish(self._stage.settle())
@@ -113,13 +113,14 @@ class StageNode:
         if not isinstance(key, Stream):
             key(message)
             return
-        rows: list[Any] = []
         if not is_inner(key):
-            rows = self._sensors.read(key, message)
-        elif (epoch := epoch_of(message)) < self._links.epoch:
-            self._links.announce()
+            rows: list[Any] = self._sensors.read(key, message)
         else:
-            rows = list(unpack(key, message))
+            frame, table = from_bytes(key, message)
+            rows, epoch = list(table), int(frame or 0)
+            if epoch < self._links.epoch:
+                self._links.announce()
+                return
             if epoch > self._links.epoch:
                 runs.clear()
                 self._restart(epoch)
@@ -150,7 +151,7 @@ class StageNode:
             return
         self._settings = self._settings.overridden(changes)
         self._node.get_logger().info(f"From /tf_static: {changes}")
-        if self._unanswered is None and IMU in self._stage.inputs:
+        if self._unanswered is None and self._name == "ins":
             self._restart()  # All that was integrated so far was turned the wrong way.
             return
         again = list(self._unanswered or ())

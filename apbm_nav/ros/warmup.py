@@ -1,5 +1,7 @@
 """Compiles, or loads, every kernel before a node subscribes, so that no sample waits for it."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from apbm_nav.geo.earth import STANDARD_GRAVITY
@@ -23,8 +25,11 @@ from apbm_nav.settings import VEHICLES, Settings, load_settings
 from apbm_nav.stages.odometry import to_odometry
 
 
-def warm_up(settings: Settings) -> None:
-    """Navigate a few made-up seconds, at rest and then moving, with stages that are thrown away."""
+def warm_up(settings: Settings, nodes: Sequence[str] = ()) -> None:
+    """Navigate a few made-up seconds, at rest and then moving, with stages that are thrown away.
+
+    `nodes` names the stages that take part. By default all do.
+    """
     plain = {name: value for name, value in settings.given.items() if "time_offset." not in name}
     t = np.arange(1.0, 7.0, 0.05)
     slow = t[::10] + 0.02
@@ -41,7 +46,9 @@ def warm_up(settings: Settings) -> None:
         SATELLITES: [_sky(slow)],
         INITIAL_POSE: [INITIAL_POSE.table(t=6.2, x=0, y=0, yaw=0)],
     }
-    for stream, rows in Driver(Settings(plain)).run(sources):
+    driver = Driver(Settings(plain))
+    driver.stages = {name: driver.stages[name] for name in nodes or driver.stages}
+    for stream, rows in driver.run(sources):
         if stream is ESTIMATE:
             to_odometry(rows)
 

@@ -1,18 +1,25 @@
 import struct
+from contextlib import suppress
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 pytest.importorskip("rclpy", reason="needs ROS 2, or the extra [ros]")
 
 from rclpy.serialization import deserialize_message, serialize_message
 from sensor_msgs.msg import PointCloud2, PointField
 
+from apbm_nav.logs.clouds import cloud_table
 from apbm_nav.logs.messages import MESSAGE_TYPES, decode
 from apbm_nav.records import HEIGHT, STATE
 from apbm_nav.ros.codec import pack, unpack
 from apbm_nav.ros.encoding import ENCODERS
 from apbm_nav.ros.stamps import to_stamp
+from apbm_nav.ros.wire import from_bytes, to_bytes
+
+SHAPE = ("height", "width", "point_step", "row_step")
 
 
 def over_the_wire(message):
@@ -35,6 +42,41 @@ def test_a_table_of_any_bits_arrives_unchanged(count):
     rows = np.frombuffer(bits).reshape(count, STATE.width)
     received = unpack(STATE, over_the_wire(pack(STATE, rows)))
     assert (received.shape, received.tobytes()) == (rows.shape, bits)
+
+
+@settings(derandomize=True, max_examples=40, deadline=None)
+@given(
+    st.lists(st.binary(min_size=16, max_size=16), max_size=5), st.text("0123456789", max_size=20)
+)
+def test_our_bytes_and_rclpys_mean_the_same_cloud(points, frame):
+    bits = b"".join(points)
+    rows = np.frombuffer(bits).reshape(-1, HEIGHT.width)
+    ours = to_bytes(HEIGHT, rows, frame)
+    cloud, expected = deserialize_message(ours, PointCloud2), pack(HEIGHT, rows)
+    expected.header.frame_id, expected.header.stamp = frame, cloud.header.stamp
+    assert cloud == expected
+    for data in (ours, serialize_message(expected)):
+        found_frame, found = from_bytes(HEIGHT, data)
+        assert (found_frame, found.shape, found.tobytes()) == (frame, rows.shape, bits)
+
+
+@settings(derandomize=True, max_examples=150, deadline=None)
+@given(
+    st.lists(st.tuples(st.integers(0, 24), st.integers(0, 9)), min_size=2, max_size=2),
+    st.fixed_dictionaries({key: st.sampled_from([0, 1, 2, 20, 2**32 - 1]) for key in SHAPE}),
+)
+def test_any_cloud_gives_a_table_or_a_value_error(places, shape):
+    fields = [
+        PointField(name=name, offset=offset, datatype=datatype, count=1)
+        for name, (offset, datatype) in zip(HEIGHT.columns, places, strict=True)
+    ]
+    cloud = foreign_cloud(fields=fields, **shape)
+    for read in (
+        lambda: from_bytes(HEIGHT, serialize_message(cloud))[1],
+        lambda: cloud_table(cloud, HEIGHT.columns, ()),
+    ):
+        with suppress(ValueError):
+            assert read().shape == (cloud.height * cloud.width, HEIGHT.width)
 
 
 def test_columns_are_found_by_name_in_any_layout():
