@@ -6,14 +6,11 @@
 """
 
 import argparse
-import os
-import signal
+import gc
 import subprocess
-import sys
 import tempfile
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -22,9 +19,18 @@ import rclpy
 from cases import add_data_argument
 from geometry_msgs.msg import TwistWithCovarianceStamped
 from nav_msgs.msg import Odometry
+from nodes import (
+    APBM_NAV,
+    add_set_argument,
+    cpu_seconds,
+    navigator,
+    node_processes,
+    options,
+    simulate,
+    use_own_domain,
+)
 from sensor_msgs.msg import Imu, NavSatFix
 
-APBM_NAV = [sys.executable, "-m", "apbm_nav"]
 TOPICS = {
     Imu: "imu/data",
     NavSatFix: "gps/fix",
@@ -63,29 +69,18 @@ def messages_of(log: Path) -> list[tuple[float, object]]:
     return sorted(timeline, key=lambda entry: entry[0])
 
 
-@contextmanager
-def navigator() -> Iterator[int]:
-    up = subprocess.Popen([*APBM_NAV, "up", "--vehicle", "land_vehicle"], stdout=subprocess.PIPE)
-    try:
-        if b"ready" not in up.stdout.readline():
-            sys.exit("apbm-nav up did not start")
-        yield up.pid
-    finally:
-        up.send_signal(signal.SIGINT)
-        up.wait(30)
+def loads(parent: int, work: Callable[[], None]) -> dict[str, float]:
+    """The share of one core that each node takes during `work`."""
+    pids, began = node_processes(parent), time.perf_counter()
+    before = {name: cpu_seconds(pid) for name, pid in pids.items()}
+    work()
+    elapsed = time.perf_counter() - began
+    shares = {name: (cpu_seconds(pid) - before[name]) / elapsed for name, pid in pids.items()}
+    return {**shares, "all": sum(shares.values())}
 
 
-def cpu_seconds(parent: int) -> dict[str, float]:
-    used = {}
-    for pid in Path(f"/proc/{parent}/task/{parent}/children").read_text().split():
-        name = Path(f"/proc/{pid}/cmdline").read_text().split("\0")[3]
-        ticks = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[11:13]
-        used[name] = sum(map(int, ticks)) / os.sysconf("SC_CLK_TCK")
-    return used
-
-
-def publish(timeline: list, rate: float) -> tuple[np.ndarray, dict[str, float]]:
-    """A row (t, x, y, z, latency) per Odometry that has an Imu's stamp, and each node's load."""
+def publish(timeline: list, rate: float, assignments: list[str]) -> np.ndarray:
+    """A row (t, x, y, z, latency) per Odometry that has an Imu's stamp. Prints each node's load."""
     sent, answers = {}, []
 
     def on_odometry(message: Odometry) -> None:
@@ -103,9 +98,9 @@ def publish(timeline: list, rate: float) -> tuple[np.ndarray, dict[str, float]]:
     executor.add_node(node)
     publishers = {kind: node.create_publisher(kind, topic, 1000) for kind, topic in TOPICS.items()}
     node.create_subscription(Odometry, "odometry/filtered", on_odometry, 4000)
-    with navigator() as pid:
-        spin_until(time.perf_counter() + 2)
-        before, began = cpu_seconds(pid), time.perf_counter()
+
+    def send_all() -> None:
+        began = time.perf_counter()
         for t, message in timeline:
             spin_until(began + (t - timeline[0][0]) / rate)
             stamp = message.header.stamp
@@ -113,18 +108,23 @@ def publish(timeline: list, rate: float) -> tuple[np.ndarray, dict[str, float]]:
             if isinstance(message, Imu):
                 sent[stamp.sec, stamp.nanosec] = t, time.perf_counter()
             publishers[type(message)].publish(message)
-        elapsed = time.perf_counter() - began
-        load = {name: (used - before[name]) / elapsed for name, used in cpu_seconds(pid).items()}
+
+    gc.freeze()  # A collection in this client, over the whole timeline, would count as latency.
+    with navigator(assignments) as parent:
+        spin_until(time.perf_counter() + 2)
+        for label, work in (("idle", lambda: time.sleep(10)), (f"at {rate:g}×", send_all)):
+            shares = (f"{name} {share:.1%}" for name, share in loads(parent, work).items())
+            print(f"Of one core, {label}: {', '.join(shares)}", flush=True)
         spin_until(time.perf_counter() + 3)
     node.destroy_node()
-    return np.array(answers), load
+    return np.array(answers)
 
 
-def against_offline(log: Path, scratch: Path) -> None:
-    command = [*APBM_NAV, "run", log, "--vehicle", "land_vehicle", "--no-report", "-o", scratch]
+def against_offline(log: Path, scratch: Path, assignments: list[str]) -> None:
+    command = [*APBM_NAV, "run", log, *options(assignments), "--no-report", "-o", scratch]
     subprocess.run([*command, "--outages", log / "outages.csv"], check=True, capture_output=True)
     offline, timeline = read(scratch / "trajectory.csv"), messages_of(log)
-    answers, _ = publish(timeline, rate=5.0)
+    answers = publish(timeline, 5.0, assignments)
     first = offline[0]
     track = pymap3d.geodetic2enu(
         *(row[c] for row in (offline, first) for c in ("lat", "lon", "alt"))
@@ -142,28 +142,26 @@ def against_offline(log: Path, scratch: Path) -> None:
     )
 
 
-def latency(scratch: Path) -> None:
-    command = [*APBM_NAV, "simulate", "land_vehicle", "--imu-rate", "200", "--duration", "40"]
-    subprocess.run([*command, "-o", scratch], check=True, capture_output=True)
-    answers, load = publish(messages_of(scratch), rate=1.0)
+def latency(scratch: Path, seconds: float, assignments: list[str]) -> None:
+    answers = publish(messages_of(simulate(scratch, seconds)), 1.0, assignments)
     median, high = 1e3 * np.percentile(answers[:, 4], [50, 99])
     print(f"200 Hz: Imu to Odometry in {median:.2f} ms at the median, {high:.2f} ms at 99 %")
-    print("  of one core: " + ", ".join(f"{name} {share:.0%}" for name, share in load.items()))
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     add_data_argument(parser)
     parser.add_argument("--only", choices=("replay", "latency"))
+    parser.add_argument("--seconds", type=float, default=60.0, help="of the simulated drive")
+    add_set_argument(parser)
     arguments = parser.parse_args()
-    os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
-    os.environ["ROS_DOMAIN_ID"] = str(20 + os.getpid() % 40)
+    use_own_domain()
     rclpy.init()
     with tempfile.TemporaryDirectory() as scratch:
         if arguments.only != "latency":
-            against_offline(arguments.data / "suburb", Path(scratch, "offline"))
+            against_offline(arguments.data / "suburb", Path(scratch, "offline"), arguments.set)
         if arguments.only != "replay":
-            latency(Path(scratch, "drive"))
+            latency(Path(scratch, "drive"), arguments.seconds, arguments.set)
     rclpy.shutdown()
 
 
