@@ -3,6 +3,9 @@
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
+import numpy as np
+
+from apbm_nav.logs.limits import MAX_REFERENCE_ROWS, refuse_beyond_limits
 from apbm_nav.logs.satellites import in_whole_epochs
 from apbm_nav.logs.spool import Spool
 from apbm_nav.records import IMU, REFERENCE, SATELLITES, Array, Findings, Stream
@@ -25,6 +28,8 @@ class Log:
         self.streams = tuple(stream for stream in self._tables if stream is not REFERENCE)
         #: The file or topic of each.
         self.sources = {stream: sources[stream] for stream in self.streams}
+        for stream, source in self.sources.items():
+            refuse_beyond_limits(stream, self._tables[stream], f"{path}, {source}")
         self.findings = findings
         #: Mountings and lever arms from /tf_static, for those that the settings leave at zero.
         self.implied_settings = dict(implied_settings or {})
@@ -45,6 +50,21 @@ class Log:
         return in_whole_epochs(chunks) if stream is SATELLITES else chunks
 
     def reference(self) -> Array | None:
-        """The truth as REFERENCE rows, if the log has it."""
+        """The truth as REFERENCE rows, if the log has it. A very long one is thinned evenly."""
         rows = self._tables.get(REFERENCE)
-        return None if rows is None else rows.rows(0, len(rows))
+        if rows is None or len(rows) <= MAX_REFERENCE_ROWS:
+            return None if rows is None else rows.rows(0, len(rows))
+        # Positions may be sparser than the other columns, and a stride could miss them all.
+        key = REFERENCE.index("lat") if rows.filled[REFERENCE.index("lat")] else 0
+        count = sum(np.count_nonzero(~np.isnan(chunk[:, key])) for chunk in rows)
+        stride, seen, kept = -(-int(count) // MAX_REFERENCE_ROWS), 0, []
+        for chunk in rows:
+            given = chunk[~np.isnan(chunk[:, key])]
+            kept.append(given[-seen % stride :: stride].copy())
+            seen += len(given)
+        if stride > 1:
+            self.findings.warn(
+                "long reference",
+                f"The reference has {count} rows. One in {stride} is scored, to bound the memory.",
+            )
+        return np.concatenate(kept)

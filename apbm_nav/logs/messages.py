@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from apbm_nav.logs.clouds import FLOAT64, POINT_CLOUD, cloud_table
+from apbm_nav.logs.limits import MAX_SATELLITES
 from apbm_nav.records import (
     DVL,
     GNSS_POSITION,
@@ -44,6 +45,10 @@ def decode_rows(stream: Stream, type_name: str, message: Any) -> list[list[float
     """As `decode`, and for SATELLITES too. Raises ValueError for a cloud of anything else."""
     if stream is not SATELLITES:
         return [decode(stream, type_name, message)]
+    if (count := int(message.height) * int(message.width)) > MAX_SATELLITES:
+        raise ValueError(
+            f"a cloud of {count} points is over the limit of {MAX_SATELLITES} satellites"
+        )
     rows = cloud_table(message, SATELLITES.columns, ("sat", "pseudorange", "x", "y", "z"))
     stamp = _seconds(message.header.stamp)
     # Only a float64 holds a Unix time to better than a second.
@@ -135,7 +140,14 @@ def _stds(covariance: Sequence[float], size: int) -> list[float]:
 
 
 def _imu(message: Any) -> list[float]:
-    return _xyz(message.angular_velocity) + _xyz(message.linear_acceleration)
+    rate = _if_measured(message.angular_velocity, message.angular_velocity_covariance)
+    return rate + _if_measured(message.linear_acceleration, message.linear_acceleration_covariance)
+
+
+def _if_measured(vector: Any, covariance: Sequence[float]) -> list[float]:
+    """A leading −1 marks a part that the IMU lacks. Some drivers write it beside real data."""
+    values = _xyz(vector)
+    return values if any(values) or covariance[0] >= 0 else _NOT_GIVEN
 
 
 def _fix(message: Any) -> list[float]:

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from apbm_nav.geo.ranging import least_squares_fix
 from apbm_nav.records import SATELLITES, Array
 
 #: The letters of RINEX: GPS, GLONASS, Galileo, BeiDou, QZSS, NavIC and SBAS. Each has 100 numbers.
@@ -58,24 +59,12 @@ class Sky:
         if len(epoch) <= count:
             return epoch
         satellites = epoch[:, _POSITION]
-        if len(epoch) >= 4 and abs(epoch[0, 0] - self._found_at) > _POSITION_LIFE:
-            receiver = _least_squares(satellites, epoch[:, _RANGE])
-            if abs(np.linalg.norm(receiver) - _EARTH_RADIUS) < 2e5:
-                self._receiver, self._found_at = receiver, epoch[0, 0]
+        is_old = abs(epoch[0, 0] - self._found_at) > _POSITION_LIFE
+        if is_old and (fix := least_squares_fix(epoch)):
+            self._receiver, self._found_at = fix.ecef, epoch[0, 0]
         if self._receiver is None:  # The nearer of two satellites in like orbits is the higher.
             heights = np.linalg.norm(satellites, axis=1) - epoch[:, _RANGE]
         else:
             sights = satellites - self._receiver
             heights = sights @ self._receiver / np.linalg.norm(sights, axis=1)
         return epoch[np.sort(np.argsort(-heights, kind="stable")[:count])]
-
-
-def _least_squares(satellites: Array, pseudoranges: Array) -> Array:
-    """Gauss-Newton for position and clock, from the centre of the earth."""
-    unknowns = np.zeros(4)
-    for _ in range(5):
-        sights = unknowns[:3] - satellites
-        ranges = np.linalg.norm(sights, axis=1)
-        jacobian = np.column_stack([sights / ranges[:, None], np.ones(len(ranges))])
-        unknowns += np.linalg.lstsq(jacobian, pseudoranges - ranges - unknowns[3], rcond=None)[0]
-    return unknowns[:3]

@@ -1,5 +1,7 @@
 import shutil
 import sqlite3
+import struct
+import zlib
 from contextlib import closing, suppress
 
 import numpy as np
@@ -72,6 +74,31 @@ def test_a_bag_damaged_anywhere_gives_rows_or_an_input_error(tmp_path, kind, com
             file.write_bytes(damaged)
             with suppress(InputError):
                 assert 0 < len(whole(open_log(file, Settings()))) <= 20
+
+
+def with_checksums(content):
+    """An uncompressed MCAP file with the CRC-32 of each chunk, which rosbags leaves out."""
+    content, at = bytearray(content), 8
+    while at < len(content) - 8:
+        kind, size = struct.unpack_from("<BQ", content, at)
+        if kind == 6:
+            struct.pack_into("<I", content, at + 33, zlib.crc32(content[at + 49 : at + 9 + size]))
+        at += 9 + size
+    return bytes(content)
+
+
+def test_an_mcap_chunk_that_fails_its_checksum_is_left_out_and_said(tmp_path):
+    image = message(
+        "/camera", "sensor_msgs/msg/Image", 1.7e9, data=[0] * 1_100_000
+    )  # Ends a chunk.
+    bag = write_bag(tmp_path, "mcap", [*imu_messages(ROWS[:9]), image, *imu_messages(ROWS[9:30])])
+    file = storage_file(bag)
+    file.write_bytes(intact := with_checksums(file.read_bytes()))
+    assert_array_equal(whole(open_log(bag, Settings())), ROWS[:30])
+    file.write_bytes(intact.replace(ROWS[3, 1].tobytes(), ROWS[3, 2].tobytes()))
+    log = open_log(bag, Settings())
+    assert_array_equal(whole(log), ROWS[9:30])
+    assert "1 chunk(s) fail their checksum" in str(log.findings.warnings)
 
 
 def test_the_parts_of_a_split_bag_are_joined_in_order_without_metadata(tmp_path):

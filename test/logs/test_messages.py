@@ -98,3 +98,10 @@ def test_a_sensor_that_points_straight_up_or_down_keeps_its_rotation(pitch):
     links = static_transforms(("base_link", "dvl", (0, 0, 0), turn.as_quat())).built()
     angles, _ = mounting_from_transforms(links.transforms, "base_link", "dvl")
     assert_allclose(Rotation.from_euler("xyz", angles).as_matrix(), turn.as_matrix(), atol=1e-7)
+
+
+@pytest.mark.parametrize(("x", "force"), [(0.0, UNKNOWN), (0.1, [0.1, 0, 0])])
+def test_an_imu_lacks_a_part_that_is_zero_and_marked_absent(x, force):
+    absent = diagonal(-1, 0, 0)
+    imu = {"linear_acceleration": {"x": x}, "linear_acceleration_covariance": absent}
+    assert_allclose(row(records.IMU, orientation_covariance=absent, **imu), [12.5, 0, 0, 0, *force])

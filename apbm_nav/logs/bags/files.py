@@ -8,7 +8,14 @@ from pathlib import Path
 
 from apbm_nav.errors import InputError
 from apbm_nav.logs.bags import mcap, ros1, sqlite
-from apbm_nav.logs.bags.storage import ZSTD_MAGIC, DamageError, Messages, Wanted, decompressed
+from apbm_nav.logs.bags.storage import (
+    ZSTD_MAGIC,
+    ChecksumError,
+    DamageError,
+    Messages,
+    Wanted,
+    decompressed,
+)
 from apbm_nav.records import Findings
 
 _FORMATS: dict[bytes, Callable[[Path, Wanted], Messages]] = {
@@ -49,6 +56,9 @@ def bag_messages(paths: list[Path], wanted: Wanted, findings: Findings) -> Messa
             if len(paths) > 1 and not path.stat().st_size:
                 raise DamageError("it is empty")
             yield from _file_messages(path, wanted)
+        except ChecksumError as error:
+            text = f"In {path.name}, {error}. Their messages were left out. Copy the file again."
+            findings.warn(f"{path.name} damaged", text)
         except DamageError as error:
             findings.warn(
                 f"{path.name} damaged",

@@ -2,13 +2,17 @@
 
 import io
 import struct
+import zlib
+from collections import deque
 from collections.abc import Generator
+from contextlib import AbstractContextManager, suppress
 from pathlib import Path
 from typing import IO
 
 from apbm_nav.logs.bags.storage import (
     MAX_CHUNK_BYTES,
     Channel,
+    ChecksumError,
     DamageError,
     Messages,
     Wanted,
@@ -20,21 +24,27 @@ MAGIC = b"\x89MCAP0\r\n"
 
 _FOOTER, _SCHEMA, _CHANNEL, _MESSAGE, _CHUNK, _DATA_END = 0x02, 0x03, 0x04, 0x05, 0x06, 0x0F
 _RECORD = struct.Struct("<BQ")
-#: A message's sequence number and two stamps; a chunk's two stamps, plain size and checksum.
-_MESSAGE_PREAMBLE, _CHUNK_PREAMBLE = 20, 28
+#: A message's sequence number and two stamps.
+_MESSAGE_PREAMBLE = 20
+#: A chunk's two stamps, then its plain size and its CRC-32, which is 0 if the recorder made none.
+_CHUNK_PREAMBLE = struct.Struct("<16xQI")
 
 
 def messages(path: Path, wanted: Wanted) -> Messages:
     """The wanted messages in recorded order. Raises DamageError after the last whole one."""
     with path.open("rb") as file:
         file.seek(len(MAGIC))
-        if not (yield from _Walk(wanted).records(file, nested=False)):
+        walk = _Walk(wanted)
+        if not (yield from walk.records(file, nested=False)):
             raise DamageError("the recorder did not close it")
+    if walk.corrupt:
+        raise ChecksumError(f"{walk.corrupt} chunk(s) fail their checksum")
 
 
 class _Walk:
     def __init__(self, wanted: Wanted) -> None:
         self._wanted = wanted
+        self.corrupt = 0
         self._schemas: dict[bytes, tuple[str, str]] = {}
         self._channels: dict[bytes, Channel | None] = {}
 
@@ -54,17 +64,28 @@ class _Walk:
             elif kind in (_SCHEMA, _CHANNEL):
                 self._declare(kind, io.BytesIO(read_exactly(file, size)))
             elif kind == _CHUNK and not nested:
-                read_exactly(file, _CHUNK_PREAMBLE)
-                method, size = _text(file), int.from_bytes(read_exactly(file, 8), "little")
-                if method:  # The records of a plain chunk simply follow.
-                    packed = io.BytesIO(file.read(min(size, MAX_CHUNK_BYTES)))
-                    with decompressed(packed, method) as chunk:
-                        yield from self.records(chunk, nested=True)
+                yield from self._chunk(file)
             elif kind in (_DATA_END, _FOOTER):
                 return True
             else:
                 file.seek(size, io.SEEK_CUR)
         return False
+
+    def _chunk(self, file: IO[bytes]) -> Messages:
+        plain_size, checksum = _CHUNK_PREAMBLE.unpack(read_exactly(file, _CHUNK_PREAMBLE.size))
+        method, size = _text(file), int.from_bytes(read_exactly(file, 8), "little")
+        if not (method or checksum):
+            return  # The records of a plain chunk simply follow.
+        stored = file.read(min(size, MAX_CHUNK_BYTES))
+        # A chunk that is cut off cannot be checked. Its whole messages are still worth having.
+        if checksum and len(stored) == size and _crc(stored, method, plain_size) != checksum:
+            self.corrupt += 1
+            # Topics are declared once, so the other chunks may need what this one declares.
+            with suppress(DamageError), _opened(stored, method) as chunk:
+                deque(self.records(chunk, nested=True), maxlen=0)
+            return
+        with _opened(stored, method) as chunk:
+            yield from self.records(chunk, nested=True)
 
     def _declare(self, kind: int, record: IO[bytes]) -> None:
         key = record.read(2)
@@ -77,6 +98,18 @@ class _Walk:
             name, definition = self._schemas.get(record.read(2), ("", ""))
             channel = Channel(_text(record), name, definition, _text(record))
             self._channels[key] = channel if self._wanted(channel) else None
+
+
+def _opened(stored: bytes, method: str) -> AbstractContextManager[IO[bytes]]:
+    return decompressed(io.BytesIO(stored), method) if method else io.BytesIO(stored)
+
+
+def _crc(stored: bytes, method: str, plain_size: int) -> int:
+    crc, left = 0, min(plain_size, MAX_CHUNK_BYTES)
+    with suppress(DamageError), _opened(stored, method) as chunk:
+        while block := chunk.read(min(left, 1 << 20)):
+            crc, left = zlib.crc32(block, crc), left - len(block)
+    return crc
 
 
 def _text(file: IO[bytes]) -> str:

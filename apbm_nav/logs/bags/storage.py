@@ -33,6 +33,10 @@ class DamageError(Exception):
     """The file cannot be read beyond this point."""
 
 
+class ChecksumError(DamageError):
+    """The file was read to its end, without the parts that are corrupt."""
+
+
 def read_exactly(file: IO[bytes], size: int, limit: int = MAX_RECORD_BYTES) -> bytes:
     if not 0 <= size <= limit:
         raise DamageError(f"a record claims {size} bytes")
