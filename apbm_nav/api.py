@@ -22,6 +22,8 @@ __all__ = ["InputError", "Navigation", "navigate"]
 class Navigation:
     #: A structured array with the rows and the columns of trajectory.csv.
     trajectory: npt.NDArray[np.void]
+    #: The same for smoothed.csv, or None if it was not asked for.
+    smoothed: npt.NDArray[np.void] | None
     #: What summary.json would hold. Its `warnings` say what is wrong with the data.
     summary: dict[str, Any] = field(repr=False)
 
@@ -34,6 +36,7 @@ def navigate(
     config: str | Path | None = None,
     outages: str | Path | None = None,
     init_from_reference: bool = False,
+    smooth: bool = False,
 ) -> Navigation:
     """What `apbm-nav run` does, with nothing printed and no file of results.
 
@@ -48,13 +51,24 @@ def navigate(
     if changes.get("vehicle", vehicle) != vehicle:
         raise InputError(f"the settings are for vehicle {changes['vehicle']}, not for {vehicle}")
     chosen = load_settings(vehicle, config).overridden(changes)
-    tables: list[Array] = []
+    causal, smoothed = _Rows(), _Rows()
     result = results.navigate(
         log_from_arrays(log, chosen) if isinstance(log, Mapping) else Path(log),
         chosen,
         outages=None if outages is None else Path(outages),
         init_from_reference=init_from_reference,
-        on_trajectory=lambda rows: tables.append(rows[:, : len(COLUMNS)].copy()),
+        on_trajectory=causal.add,
+        on_smoothed=smoothed.add if smooth else None,
     )
-    trajectory = np.concatenate(tables).view([(name, float) for name in COLUMNS])[:, 0]
-    return Navigation(trajectory, result.summary)
+    return Navigation(causal.whole(), smoothed.whole() if smooth else None, result.summary)
+
+
+class _Rows:
+    def __init__(self) -> None:
+        self._tables: list[Array] = [np.empty((0, len(COLUMNS)))]
+
+    def add(self, estimates: Array) -> None:
+        self._tables.append(estimates[:, : len(COLUMNS)].copy())
+
+    def whole(self) -> npt.NDArray[np.void]:
+        return np.concatenate(self._tables).view([(name, float) for name in COLUMNS])[:, 0]

@@ -28,13 +28,14 @@ def log(tmp_path_factory):
 
 def test_a_log_gives_what_the_command_writes(log, tmp_path, capsys):
     settings = {"gnss.lever_arm": np.array([0.5, 0, 1]), "height.std": np.int64(3)}
-    result = apbm_nav.navigate(str(log), "land_vehicle", settings=settings)
+    result = apbm_nav.navigate(str(log), "land_vehicle", settings=settings, smooth=True)
     assert capsys.readouterr().out == ""
-    words = ["--vehicle=land_vehicle", "--set=gnss.lever_arm=[0.5,0,1]", "--no-report"]
+    words = ["--vehicle=land_vehicle", "--set=gnss.lever_arm=[0.5,0,1]", "--no-report", "--smooth"]
     assert main(["run", str(log), "-o", str(tmp_path), *words]) == 0
-    written = read(tmp_path / "trajectory.csv")
-    assert result.trajectory.dtype == written.dtype
-    np.testing.assert_allclose(result.trajectory.tolist(), written.tolist(), rtol=0, atol=1e-4)
+    for name in ("trajectory", "smoothed"):
+        rows, written = getattr(result, name), read(tmp_path / f"{name}.csv")
+        assert rows.dtype == written.dtype
+        np.testing.assert_allclose(rows.tolist(), written.tolist(), rtol=0, atol=1e-4)
     assert result.summary["settings"]["height.std"] == 3
 
 

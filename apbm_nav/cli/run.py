@@ -25,6 +25,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add_start_argument(parser)
     parser.add_argument(
+        "--smooth", action="store_true", help="also write smoothed.csv, which uses later data too"
+    )
+    parser.add_argument(
         "--export",
         action="append",
         default=[],
@@ -54,6 +57,7 @@ def execute(arguments: argparse.Namespace) -> int:
             arguments.output,
             outages=arguments.outages,
             init_from_reference=arguments.init_from_reference,
+            smooth=arguments.smooth,
             exports=arguments.export,
             render_report=render,
             on_progress=on_progress,

@@ -15,7 +15,7 @@ from apbm_nav.settings import Settings
 
 SUMMARY, REPORT, REFERENCE_TUM = "summary.json", "report.html", "reference_in_map.tum"
 #: Each is the stem of a CSV file and of its exports.
-TRAJECTORIES = ("trajectory",)
+TRAJECTORIES = ("trajectory", "smoothed")
 
 #: What an earlier run may have left, and would pass for part of this one.
 _OPTIONAL = {
@@ -23,6 +23,7 @@ _OPTIONAL = {
     REFERENCE_TUM,
     *(f"{stem}.{suffix}" for stem in TRAJECTORIES for suffix in ("csv", *FORMATS)),
 }
+_ALWAYS_OURS = (REPORT, "smoothed.csv")
 
 
 def write_results(
@@ -32,6 +33,7 @@ def write_results(
     *,
     outages: Path | None = None,
     init_from_reference: bool = False,
+    smooth: bool = False,
     exports: Collection[str] = (),
     render_report: Callable[[Result], str] | None = None,
     on_progress: Callable[[float], object] | None = None,
@@ -61,6 +63,7 @@ def write_results(
                 init_from_reference=init_from_reference,
                 keep_history=render_report is not None,
                 on_trajectory=trajectory_files("trajectory"),
+                on_smoothed=trajectory_files("smoothed") if smooth else None,
                 on_progress=on_progress,
             )
         if "tum" in exports and result.reference is not None:
@@ -111,11 +114,11 @@ def _refuse_to_spoil_a_bag(log: Path, folder: Path) -> None:
 
 
 def _earlier_files(folder: Path) -> set[str]:
-    """Only what the earlier summary owns up to: a user may have a trajectory.mcap of their own."""
+    """An export counts only if the earlier summary names it: it could be a user's own bag."""
     try:
-        return _OPTIONAL & {REPORT, *json.loads((folder / SUMMARY).read_bytes())["files"]}
+        return _OPTIONAL & {*_ALWAYS_OURS, *json.loads((folder / SUMMARY).read_bytes())["files"]}
     except (OSError, ValueError, KeyError, TypeError):
-        return {REPORT}
+        return set(_ALWAYS_OURS)
 
 
 def _remove_stale(path: Path) -> None:

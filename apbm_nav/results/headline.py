@@ -32,6 +32,9 @@ def headline(summary: dict[str, Any]) -> list[Figure]:
     if (horizontal := ratio["horizontal"]) is not None:
         note = f"horizontal RMS {where}: {_verdict(horizontal)}"
         figures.append(Figure("Error / sigma", f"{horizontal:.2f}", note))
+    if smoothed := summary.get("smoothed_scores"):
+        key, note = ("outage_error", "outage error") if outages else ("rms_error", "whole run")
+        figures.append(Figure("Smoothed", metres(smoothed[key]), f"{note}, with hindsight"))
     return [*figures, navigated]
 
 

@@ -57,12 +57,13 @@ def navigate(
     init_from_reference: bool = False,
     keep_history: bool = False,
     on_trajectory: Callable[[Array], object] | None = None,
+    on_smoothed: Callable[[Array], object] | None = None,
     on_progress: Callable[[float], object] | None = None,
 ) -> Result:
     """Navigate a log, and score the run if it has a reference. Writes nothing.
 
     `on_trajectory` gets the ESTIMATE rows, a table at a time, and `on_progress` the share of the
-    log that is done.
+    log that is done. With `on_smoothed`, the run is also smoothed, and that gets those rows.
     """
     if outages is not None:
         read_outages(outages)  # A slip in this file should not wait for a long log to be read.
@@ -77,7 +78,7 @@ def navigate(
         sources[INITIAL_POSE] = iter([_initial_pose(log)])
     if keep_history and GNSS_POSITION in sources:
         sources[GNSS_POSITION] = _recorded(GNSS_POSITION, sources[GNSS_POSITION], history)
-    driver = Driver(settings)
+    driver = Driver(settings, smooth=on_smoothed is not None)
     messages = driver.run(sources)
     if on_progress is not None:
         messages = _with_progress(messages, log, settings, on_progress)
@@ -96,6 +97,12 @@ def navigate(
         raise InputError(f"{log.path}: the navigator never started: {cause.rstrip('.')}.{hints}")
     findings.append(unscored := Findings())
     scores = {"scores": trajectory.scores(windows, unscored)}
+    if on_smoothed is not None:
+        smoothed = _Trajectory(log, on_smoothed)
+        for _, rows in _gathered((ESTIMATE, rows) for rows in driver.smoothed()):
+            smoothed.add(rows)
+        # It has the trajectory's stamps, so what goes unscored has been told.
+        scores["smoothed_scores"] = smoothed.scores(windows, Findings())
     about = {
         "path": str(log.path),
         "start": log.span[0],

@@ -44,17 +44,35 @@ def earlier(tmp_path):
     return folder
 
 
-def test_the_outage_error_is_what_another_library_finds_in_the_trajectory(log, tmp_path, capsys):
-    lines = trajectory_of(log, tmp_path, "--outages", log / "outages.csv")
+def outage_error_of(lines):
     rows, (start, end) = np.loadtxt(lines[1:], delimiter=","), drive().outages[0]
     truth = drive().reference
     truth = truth[(truth[:, 0] > start) & (truth[:, 0] <= end)]
     estimate = [np.interp(truth[:, 0], rows[:, 0], rows[:, column]) for column in (1, 2, 3)]
     east, north, _ = pymap3d.geodetic2enu(*estimate, *truth[:, 1:4].T)
+    return np.sqrt(np.mean(east**2 + north**2))
+
+
+def test_the_outage_error_is_what_another_library_finds_in_the_trajectory(log, tmp_path, capsys):
+    lines = trajectory_of(log, tmp_path, "--outages", log / "outages.csv")
     error = summary_in(tmp_path)["scores"]["outage_error"]
-    assert error == pytest.approx(np.sqrt(np.mean(east**2 + north**2)), abs=1e-3)
+    assert error == pytest.approx(outage_error_of(lines), abs=1e-3)
     assert error < 10
     assert f"{error:.2f} m" in capsys.readouterr().out
+
+
+def test_smoothing_lowers_the_outage_error_and_leaves_the_trajectory_causal(log, tmp_path, capsys):
+    more = ("--outages", log / "outages.csv")
+    plain = trajectory_of(log, tmp_path, *more)
+    assert trajectory_of(log, tmp_path, "--smooth", *more) == plain
+    lines = (tmp_path / "smoothed.csv").read_text().splitlines()
+    assert lines[0] == plain[0]
+    assert [line.split(",")[0] for line in lines] == [line.split(",")[0] for line in plain]
+    summary = summary_in(tmp_path)
+    error = summary["smoothed_scores"]["outage_error"]
+    assert error == pytest.approx(outage_error_of(lines), abs=1e-3)
+    assert error < summary["scores"]["outage_error"]
+    assert f"{error:.2f} m   outage error, with hindsight" in capsys.readouterr().out
 
 
 def test_there_is_a_row_per_imu_sample_and_the_summary_counts_them(log, tmp_path):
@@ -129,10 +147,10 @@ def brief(tmp_path_factory):
 
 
 def test_exports_come_with_the_run_and_go_with_the_next(brief, tmp_path):
-    rows = np.loadtxt(trajectory_of(brief, tmp_path, *EXPORTS)[1:], delimiter=",")
+    rows = np.loadtxt(trajectory_of(brief, tmp_path, "--smooth", *EXPORTS)[1:], delimiter=",")
     summary = summary_in(tmp_path)
     assert sorted(contents(tmp_path)) == sorted(summary["files"])
-    assert len(summary["files"]) == 6
+    assert len(summary["files"]) == 10
     ours, truth = (np.loadtxt(tmp_path / f"{n}.tum") for n in ("trajectory", "reference_in_map"))
     for poses, places in ((ours, rows), (truth, drive().reference[: len(truth)])):
         expected = pymap3d.geodetic2enu(*places[:, 1:4].T, *summary["log"]["map_origin"])
