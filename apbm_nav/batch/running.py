@@ -23,7 +23,9 @@ from apbm_nav.errors import InputError
 #: A job's key, and its summary or `{"error": text}`.
 Outcome = tuple[str, dict[str, Any]]
 
-WORKER = (sys.executable, "-m", "apbm_nav.batch.worker")
+#: With this process's import path: `-m` would let a script among the logs stand in for a library.
+_SERVE = "import sys; sys.path = sys.argv[1:]; from apbm_nav.batch.worker import serve; serve()"
+WORKER = (sys.executable, "-c", _SERVE, *map(str, sys.path))
 _CONNECT_SECONDS = 10.0
 
 
