@@ -50,6 +50,10 @@ class Model:
         """
         return self.respond(lagged(as_signal(x, "x"), self.memory), extrapolate)
 
+    def steady(self, x: Array) -> Array:
+        """The output that each input gives if it lasts."""
+        return self.respond(x[:, None].repeat(self.memory, axis=1))
+
     def respond(self, recent: Array, extrapolate: bool = False) -> Array:
         """The output for each row of `recent`, which holds x(n), x(n − 1) and so on."""
         if not extrapolate:

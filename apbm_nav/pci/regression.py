@@ -1,6 +1,6 @@
 """Least squares that grows by a few columns at a time, and is judged on rows that it never saw."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import numpy.typing as npt
@@ -26,11 +26,13 @@ class Regression:
     #: Of every row, held out or not.
     residual: Array
     _normal: Array
+    #: Rows are known to have at least this variance, however small the residual may be.
+    least_variance: float
 
     @classmethod
-    def of_nothing(cls, target: Array, held_out: Mask) -> "Regression":
+    def of_nothing(cls, target: Array, held_out: Mask, least_variance: float = 0.0) -> "Regression":
         nothing = np.empty((len(target), 0))
-        return cls(held_out, target, nothing, np.empty(0), target, np.empty((0, 0)))
+        return cls(held_out, target, nothing, np.empty(0), target, nothing[:0], least_variance)
 
     @property
     def mean_square(self) -> float:
@@ -56,26 +58,25 @@ class Regression:
             added = _solved(normal[known:, known:], self.residual @ fitted)
             weights = np.append(self.weights, added)
         residual = self.target - columns @ weights
-        return Regression(self.held_out, self.target, columns, weights, residual, normal)
+        return replace(self, columns=columns, weights=weights, residual=residual, _normal=normal)
+
+    def beats(self, rival: "Regression") -> bool:
+        """Whether it does better than `rival` on the held-out rows, by more than chance."""
+        ours, theirs = self.residual[self.held_out], rival.residual[self.held_out]
+        left = float(ours @ ours)
+        gained = float(theirs @ theirs) - left
+        if not gained > 0:
+            return False
+        # Correlated errors are worth fewer independent ones.
+        correlation = min(max(float(ours[1:] @ ours[:-1]) / (left or 1.0), 0.0), _MOST_CORRELATED)
+        variance = left / len(ours) * (1 + correlation) / (1 - correlation)
+        return gained > _SIGNIFICANT * max(variance, self.least_variance)
+
+    def gain(self, rival: "Regression") -> float:
+        """The share of the rival's held-out sum of squares that is gone. NaN if there is none."""
+        ours, theirs = self.residual[self.held_out], rival.residual[self.held_out]
+        return 1 - float(ours @ ours / (theirs @ theirs)) if theirs.any() else np.nan
 
 
 def _solved(normal: Array, right: Array) -> Array:
     return np.asarray(np.linalg.solve(normal, right), dtype=float)
-
-
-def beats(errors: Array, rival_errors: Array) -> bool:
-    """Whether `errors` are smaller than the rival's on the same rows by more than chance."""
-    left = float(errors @ errors)
-    gained = float(rival_errors @ rival_errors) - left
-    if not gained > 0:
-        return False
-    # Correlated errors are worth fewer independent ones.
-    correlation = min(max(float(errors[1:] @ errors[:-1]) / (left or 1.0), 0.0), _MOST_CORRELATED)
-    worth = len(errors) * (1 - correlation) / (1 + correlation)
-    return bool(gained * worth > _SIGNIFICANT * left)
-
-
-def gain(errors: Array, rival_errors: Array) -> float:
-    """The share of the rival's sum of squares that is gone."""
-    before = float(rival_errors @ rival_errors)
-    return 1 - float(errors @ errors) / before if before else 0.0

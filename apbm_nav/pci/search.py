@@ -9,7 +9,7 @@ import numpy as np
 
 from apbm_nav.errors import InputError
 from apbm_nav.pci.model import Model
-from apbm_nav.pci.regression import Regression, beats, gain
+from apbm_nav.pci.regression import Regression
 from apbm_nav.records import Array
 
 
@@ -96,8 +96,7 @@ class Search:
         return self._model(kept, responses, stopped_by), kept
 
     def _holds_up(self, fit: Regression, rival: Regression) -> bool:
-        rows = fit.held_out
-        return not rows.any() or beats(fit.residual[rows], rival.residual[rows])
+        return not fit.held_out.any() or fit.beats(rival)
 
     def _rule_met(self, fit: Regression, cascades: int, tried: int, rejections: int) -> str:
         options = self._options
@@ -125,7 +124,7 @@ class Search:
         return response
 
     def _model(self, fit: Regression, responses: list[Array], stopped_by: str) -> Model:
-        options, rows = self._options, fit.held_out
+        options = self._options
         weights = fit.weights[len(self._baseline.weights) :]
         polynomials = weights[1:].reshape(-1, options.degree + 1)
         kept = np.reshape(responses[: len(polynomials)], (-1, options.memory))
@@ -137,7 +136,7 @@ class Search:
             self._range,
             (-np.inf, np.inf),
             stopped_by,
-            gain(fit.residual[rows], self._baseline.residual[rows]) if rows.any() else np.nan,
+            fit.gain(self._baseline),
         )
         answers = model.respond(self._seen)
         return replace(model, output_range=(float(answers.min()), float(answers.max())))

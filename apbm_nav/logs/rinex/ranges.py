@@ -116,7 +116,7 @@ class Corrector:
         sight = motion[:3] - self.position
         sight = _filled(self._sight, sight / np.linalg.norm(sight))
         if rtklib.satazel(self._place, sight, self._angles) < math.radians(MIN_ELEVATION):
-            return f"are below {MIN_ELEVATION:g}°"
+            return f"are below {MIN_ELEVATION:g} degrees"
         time, klobuchar = observation.time, self._navigation.ion_gps
         delay = rtklib.ionmodel(time, klobuchar, self._place, self._angles) * (_L1 / frequency) ** 2
         delay += rtklib.tropmodel(time, self._place, self._angles, _HUMIDITY)

@@ -1,0 +1,118 @@
+"""Learns the z gyro's error, which is what the azimuth error of a land vehicle grows from."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from apbm_nav.pci.courses import Courses
+from apbm_nav.pci.drift import Drift, Gyro
+from apbm_nav.pci.model import Model, lagged
+from apbm_nav.pci.regression import Regression
+from apbm_nav.pci.search import Options, Search
+from apbm_nav.pci.streams import CASCADES, DEGREE, MEMORY, RENEWAL, SAMPLE_TIME, GyroModel
+from apbm_nav.pci.turning import TURNING, TurnSampler
+from apbm_nav.pci.window import Window
+from apbm_nav.records import Array
+
+#: From the plainest up. Each must beat the last on held-out data, and the rest are tried only if
+#: the first finds a cascade, which keeps a good gyro cheap.
+_FORMS = (
+    Options(memory=1, degree=3, max_cascades=1, max_candidates=1),
+    Options(memory=1, degree=DEGREE, max_cascades=1, max_candidates=1),
+    Options(memory=MEMORY, degree=3, max_cascades=CASCADES, max_candidates=6),
+)
+_BIAS_ALONE = Options(memory=1, max_cascades=0)
+#: With rates that span less, in rad/s, a cascade would only model the gyro's own noise.
+_LEAST_SPAN = 0.1
+_LEAST_ROWS, _LEAST_COURSES = 12, 20
+#: A fit is due when the time or the turning has grown by this share, and by at least these amounts
+#: in seconds and radians. With no model in use, the share is larger.
+_GROWTH, _IDLE_GROWTH, _LEAST_WAIT, _LEAST_TURN = 0.1, 0.4, 20.0, 0.5
+#: Rates below this, in rad/s, do not count as turning.
+_STRAIGHT = 0.03
+
+
+class AzimuthLearner:
+    def __init__(self, gyro: Gyro, is_strapdown: bool, seconds: float) -> None:
+        self._gyro, self._seconds = gyro, seconds
+        self._sampler = TurnSampler(is_strapdown)
+        self._turning = Window(TURNING.width, seconds)
+        self.courses = Courses(seconds)
+        self.model: GyroModel | None = None
+        self.fits = 0
+        #: How many courses and rests the last fit had.
+        self.evidence = 0
+        #: Seconds and radians: in the window at the last fit, and since then.
+        self._had, self._gained = np.zeros(2), np.zeros(2)
+        self._turned_lately = self._waited = 0.0
+
+    def add(self, increments: Array, states: Array) -> None:
+        rows = self._sampler.rows(increments, states)
+        self._turning.add(rows)
+        self._gained += _extent(rows)
+        self._turned_lately = _extent(rows)[1]
+
+    def learn(self, now: float) -> None:
+        """Fit again if enough is new."""
+        growth = _GROWTH if self.model else _IDLE_GROWTH
+        if (self._gained < np.maximum(growth * self._had, (_LEAST_WAIT, _LEAST_TURN))).all():
+            return
+        # The courses after a turn say the most about it, so they are worth a short wait.
+        if self._turned_lately > _LEAST_TURN / 5 and self._waited < _LEAST_WAIT:
+            self._waited += RENEWAL
+            return
+        self._waited = 0.0
+        turning = self._turning.rows(now)
+        self._had, self._gained = _extent(turning), np.zeros(2)
+        drift = Drift(turning, self.courses.rows(now), self._gyro)
+        self.evidence = len(drift.times)
+        if self.evidence >= _LEAST_ROWS and 2 < drift.held_out.sum() < self.evidence - 6:
+            self.fits += 1
+            self._choose(drift, now)
+
+    def _choose(self, drift: Drift, now: float) -> None:
+        model, fit = _best_model(drift)
+        if self.model is not None:
+            old = self.model.shape
+            old_fit = drift.baseline(old.predict(drift.rate) + self.model.bias)
+            # A long straight neither proves nor disproves what was learned in the turns before it.
+            knows_more = model.is_empty or _span(old) * 0.8 > _span(model)
+            if old_fit.beats(fit) or (knows_more and not fit.beats(old_fit)):
+                return
+        if model.is_empty:
+            self.model = None
+            return
+        left, std = drift.bias_left(model.predict(drift.rate))
+        at_zero = model.predict([0.0]).item()
+        low, high = model.output_range
+        shape = replace(
+            model, offset=model.offset - at_zero, output_range=(low - at_zero, high - at_zero)
+        )
+        self.model = GyroModel(now, at_zero + left, std, shape)
+
+
+def _best_model(drift: Drift) -> tuple[Model, Regression]:
+    baseline = drift.baseline()
+
+    def search(options: Options) -> tuple[Model, Regression]:
+        recent = lagged(drift.rate, options.memory)
+        return Search(recent, baseline, options, drift.observe, drift.taught).run()
+
+    if drift.course_count < _LEAST_COURSES or np.ptp(drift.rate[drift.taught]) < _LEAST_SPAN:
+        return search(_BIAS_ALONE)
+    best = search(_FORMS[0])
+    for options in _FORMS[1:] if best[0].cascades else ():
+        rival = search(options)
+        if rival[1].beats(best[1]):
+            best = rival
+    return best
+
+
+def _span(model: Model) -> float:
+    return model.input_range[1] - model.input_range[0] if model.cascades else 0.0
+
+
+def _extent(turning: Array) -> Array:
+    """The seconds and the radians of turning in TURNING rows."""
+    rates = np.abs(turning[:, TURNING.index("rate")])
+    return np.array([len(rates), rates[rates > _STRAIGHT].sum()]) * SAMPLE_TIME
