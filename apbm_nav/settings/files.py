@@ -1,6 +1,6 @@
 """Settings from ROS parameter files and `name=value` arguments."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 
 import yaml
@@ -14,6 +14,8 @@ MAX_FILE_BYTES = 1_000_000
 MAX_DEPTH = 16
 
 _PARAMETERS = "ros__parameters"
+#: A section is ours if its name ends in one of these. The empty name is that of a plain file.
+OUR_SECTIONS = ("", "*", "**", "ins", "aiding", "pci", "step_size", "noise", "tracker", "sideslip")
 #: Parameters that belong to ROS itself, and may stand in the same file.
 ROS_OWN = ("use_sim_time", "qos_overrides", "start_type_description_service")
 
@@ -42,14 +44,16 @@ def load_settings(
 
 
 def read_parameter_file(path: Path) -> dict[str, object]:
-    """Dotted names and their values, from all the nodes' sections together."""
+    """Dotted names and their values, from the sections of all our nodes together."""
     try:
-        if path.stat().st_size > MAX_FILE_BYTES:
+        with path.open("rb") as file:
+            source = file.read(MAX_FILE_BYTES + 1)
+        if len(source) > MAX_FILE_BYTES:
             raise InputError(f"is larger than the limit of {MAX_FILE_BYTES} bytes")
-        content = _parse_yaml(path.read_bytes())
+        content = _parse_yaml(source)
         if not isinstance(content, dict | None):
             raise InputError(f"is no parameter file: expected '/**:' and '{_PARAMETERS}:'")
-        given = _flatten(content or {}, "")
+        given = _merged(list(_sections(content or {}, "")))
         Settings(given)
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from error
@@ -95,17 +99,46 @@ def _parse_yaml(source: bytes | str) -> object:
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
         raise InputError(f"line {line}: not valid YAML: {error.problem}") from error
-    except (yaml.YAMLError, ValueError) as error:
-        raise InputError(f"not valid YAML: {str(error).splitlines()[0]}") from error
+    except (yaml.YAMLError, ValueError, KeyError, AttributeError, IndexError) as error:
+        cause = str(error).partition("\n")[0]  # PyYAML lets the last three out for a false tag.
+        raise InputError(f"not valid YAML: {cause}") from error
+
+
+def _sections(tree: dict[object, object], name: str) -> Iterator[tuple[str, dict[str, object]]]:
+    """Each node's name and parameters. Values outside any `ros__parameters` have the name ""."""
+    for key, value in tree.items():
+        if key == _PARAMETERS and isinstance(value, dict | None):
+            yield name, _flatten(value or {}, "")
+        elif isinstance(value, dict):
+            yield from _sections(value, f"{name}/{key}")
+        else:
+            yield "", _flatten({f"{name}/{key}"[1:].replace("/", "."): value}, "")
+
+
+def _merged(sections: list[tuple[str, dict[str, object]]]) -> dict[str, object]:
+    """As in ROS, other nodes' sections are passed over, and a node's own beats a wildcard."""
+    ours = [
+        (node, values)
+        for node, values in sections
+        if node.rpartition("/")[2] in OUR_SECTIONS or values.keys() & SCHEMA.keys()
+    ]
+    shared: dict[str, object] = {}
+    own: dict[str, object] = {}
+    for node, values in ours or sections:
+        if not node or node.endswith("*"):
+            shared |= values
+            continue
+        for name, value in values.items():
+            if own.setdefault(name, value) != value:
+                raise InputError(f"two nodes differ in {name}, but all share one set of settings")
+    return shared | own
 
 
 def _flatten(tree: dict[object, object], prefix: str) -> dict[str, object]:
     flat: dict[str, object] = {}
     for key, value in tree.items():
         name = f"{prefix}{key}"
-        if key == _PARAMETERS and isinstance(value, dict | None):
-            flat |= _flatten(value or {}, "")  # What stood before was a node's name.
-        elif isinstance(value, dict):
+        if isinstance(value, dict):
             flat |= _flatten(value, f"{name}.")
         elif name.split(".")[0] not in ROS_OWN:
             flat[name] = value
