@@ -24,7 +24,7 @@ _ISO_TIME = re.compile(
 def decimal_mark(cells: Iterable[str]) -> str:
     """The mark that most of `cells` use. Those like 1,234 count only where there are no others."""
     votes = {".": [0, 0], ",": [0, 0]}
-    for cell in map(str.strip, cells):
+    for cell in (unicodedata.normalize("NFKC", cell).strip() for cell in cells):
         if len(cell) < 50 and (match := _ONE_MARK.fullmatch(cell)):
             votes[match[1]][bool(_EITHER_WAY.fullmatch(cell))] += 1
     return max(votes, key=votes.__getitem__)

@@ -21,6 +21,7 @@ class Log:
         sources: Mapping[Stream, str],
         findings: Findings,
         implied_settings: Mapping[str, object] | None = None,
+        topic_types: Mapping[str, str] = {},
     ) -> None:
         self.path = path
         self._tables = {stream: rows for stream, rows in tables.items() if len(rows)}
@@ -30,6 +31,9 @@ class Log:
         self.sources = {stream: sources[stream] for stream in self.streams}
         for stream, source in self.sources.items():
             refuse_beyond_limits(stream, self._tables[stream], f"{path}, {source}")
+        #: For a bag: the message type of each stream, and of each topic that was not taken.
+        self.types = {s: topic_types[name] for s, name in self.sources.items() if topic_types}
+        self.unused = {n: kind for n, kind in topic_types.items() if n not in sources.values()}
         self.findings = findings
         #: Mountings and lever arms from /tf_static, for those that the settings leave at zero.
         self.implied_settings = dict(implied_settings or {})

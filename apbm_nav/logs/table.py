@@ -1,6 +1,7 @@
 """The one reader of CSV files, however they were saved."""
 
 import math
+import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import chain, islice
 from pathlib import Path
@@ -15,6 +16,8 @@ from apbm_nav.records import Array, Findings
 
 MAX_TITLE_LINES = 200
 _MAX_LINES_IN_A_CELL = 20
+#: A row that opens with one of these is not a comment.
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?]|#+[,;\t])", re.IGNORECASE)
 
 
 class Table:
@@ -122,7 +125,7 @@ class Table:
         """Cells by line number. A quoted note may span lines, yet a stray quote swallows none."""
         numbered = enumerate(lines)
         for index, line in numbered:
-            if line.startswith("#") and not line.upper().startswith("#N/A"):
+            if line.startswith("#") and not _SPREADSHEET_ERROR.match(line):
                 continue
             if line.count('"') % 2:
                 rest = lines[index + 1 : index + _MAX_LINES_IN_A_CELL]

@@ -9,9 +9,12 @@ import pytest
 from bags import FORMATS, imu_messages, message, static_transforms, write_bag, xyz
 from numpy.testing import assert_allclose, assert_array_equal
 from rosbags.highlevel import AnyReader
+from rosbags.typesys import TypesysError
 
 from apbm_nav.errors import InputError
 from apbm_nav.logs import open_log
+from apbm_nav.logs.bags.serialization import deserializer
+from apbm_nav.logs.bags.storage import Channel
 from apbm_nav.records import DVL, GNSS_POSITION, IMU, WHEEL_SPEED
 from apbm_nav.settings import Settings
 
@@ -45,6 +48,8 @@ def test_every_format_gives_the_rows_that_were_recorded(tmp_path, kind, compress
     for path in {bag, storage_file(bag)}:
         log = open_log(path, Settings())
         assert log.sources == {IMU: "/xsens", GNSS_POSITION: "/fix"}
+        assert log.types[IMU] == "sensor_msgs/msg/Imu"
+        assert log.unused == {"/camera": "sensor_msgs/msg/Image"}
         assert log.span == (ROWS[0, 0], ROWS[-1, 0])
         assert_array_equal(whole(log), ROWS)
         assert whole(log, GNSS_POSITION)[0, 1] == 48
@@ -99,6 +104,13 @@ def test_an_mcap_chunk_that_fails_its_checksum_is_left_out_and_said(tmp_path):
     log = open_log(bag, Settings())
     assert_array_equal(whole(log), ROWS[9:30])
     assert "1 chunk(s) fail their checksum" in str(log.findings.warnings)
+
+
+@pytest.mark.parametrize("line", ["string[99999999] names", "=" * 80 + "\nMSG: a/b'c\nint8 x"])
+def test_a_definition_that_is_not_plain_is_never_turned_into_code(line):
+    read = deserializer(Channel("/imu", "sensor_msgs/msg/Imu", f"float64 x\n{line}", "ros1"))
+    with pytest.raises((ValueError, TypesysError), match=r"not plain|parse"):
+        read(bytes(8))
 
 
 def test_the_parts_of_a_split_bag_are_joined_in_order_without_metadata(tmp_path):

@@ -132,3 +132,11 @@ def test_any_text_gives_rows_or_an_input_error(tmp_path, header, body):
         return
     assert rows.shape[1] == 3
     assert len(rows) <= len(body)
+
+
+def test_a_spreadsheets_error_is_no_comment_and_its_spaces_group_digits(tmp_path):
+    text = "t;v\n#DIV/0!;1\xa0000,5\n# note\n1\xa0700,5;2\n"
+    (tmp_path / "a.csv").write_text(text, encoding="utf-8")
+    table = Table(tmp_path / "a.csv", ("t", "v"))
+    np.testing.assert_array_equal(table.read(), [[np.nan, 1000.5], [1700.5, 2]])
+    assert "line 2: t is '#DIV/0!'" in str(table.findings.warnings)

@@ -46,7 +46,8 @@ def read_bag(
         raise InputError(" ".join([f"{path} has no usable IMU data.", *findings.warnings.values()]))
     frames = {stream: contents.sensors[name].frame or "" for stream, name in sources.items()}
     implied = _implied_settings(contents.transforms, frames, settings, findings)
-    return Log(path, tables, sources, findings, implied)
+    types = {name: topic.type_name for name, topic in sorted(contents.topics().items())}
+    return Log(path, tables, sources, findings, implied, types)
 
 
 class _Sink:

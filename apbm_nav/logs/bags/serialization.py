@@ -1,6 +1,7 @@
 """Bytes to message objects, through rosbags."""
 
 import io
+import re
 from collections.abc import Callable, Iterator
 from functools import cache, partial
 from typing import Any
@@ -9,6 +10,7 @@ from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 from apbm_nav.logs.bags.storage import MAX_RECORD_BYTES, ZSTD_MAGIC, Channel, decompressed
 
+_PLAIN = re.compile(r"[A-Za-z_][\w/]*|\d{1,4}", re.ASCII)
 _VECTOR = "geometry_msgs/Vector3"
 _MARINE_DVL = (
     f"std_msgs/Header header, uint8 velocity_mode, uint8 dvl_type, {_VECTOR} velocity, "
@@ -45,7 +47,8 @@ def deserializer(channel: Channel) -> Callable[[bytes], Any]:
 
     def deserialize(data: bytes) -> Any:
         if not parsers:
-            parsers.extend(_parsers(channel))
+            parsers.append(_refuse)  # If the next line raises, it is not tried again.
+            parsers[:] = list(_parsers(channel))
         if channel.encoding == "cdr" and data.startswith(ZSTD_MAGIC):
             with decompressed(io.BytesIO(data), "zstd") as stream:
                 data = stream.read(MAX_RECORD_BYTES)
@@ -57,6 +60,10 @@ def deserializer(channel: Channel) -> Callable[[bytes], Any]:
         return parsers[-1](data)
 
     return deserialize
+
+
+def _refuse(data: bytes) -> Any:
+    raise ValueError("its definition cannot be used")
 
 
 def _parsers(channel: Channel) -> Iterator[Callable[[bytes], Any]]:
@@ -86,5 +93,19 @@ def _standard_store() -> Any:
 @cache
 def _own_store(type_name: str, definition: str) -> Any:
     store = get_typestore(Stores.EMPTY)
-    store.register(get_types_from_msg(definition, type_name))
+    types = get_types_from_msg(definition, type_name)
+    # rosbags makes Python source of a definition, so nothing but plain names may reach it.
+    for name, (constants, fields) in types.items():
+        words = [name, *(word for constant in constants for word in constant[:2]), *_words(fields)]
+        if not all(_PLAIN.fullmatch(str(word)) for word in words):
+            raise ValueError("its definition has a name that is not plain, or a huge array")
+    store.register(types)
     return store
+
+
+def _words(tree: object) -> Iterator[object]:
+    if isinstance(tree, list | tuple):
+        for branch in tree:
+            yield from _words(branch)
+    else:
+        yield getattr(tree, "value", tree)
