@@ -11,7 +11,7 @@ import numpy as np
 from rclpy.node import Node
 from sensor_msgs.msg import PointCloud2
 
-from apbm_nav.records import Array, Stream
+from apbm_nav.records import HANDOVER, Array, Stream
 from apbm_nav.ros.codec import is_inner
 from apbm_nav.ros.inbox import Inbox
 from apbm_nav.ros.session import RELIABLE_QOS
@@ -26,7 +26,8 @@ class Links:
             stream: node.create_publisher(PointCloud2, stream.topic, RELIABLE_QOS)
             for stream in filter(is_inner, stage.outputs)
         }
-        for stream in filter(is_inner, stage.inputs):
+        # A node that takes no table still has to hear of a reset, and this one is rarely sent.
+        for stream in list(filter(is_inner, stage.inputs)) or [HANDOVER]:
             inbox.subscribe(stream, PointCloud2, stream.topic, RELIABLE_QOS, raw=True)
 
     def publish(self, stream: Stream, rows: Array) -> None:

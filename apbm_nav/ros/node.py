@@ -117,7 +117,7 @@ class StageNode:
             rows: list[Any] = self._sensors.read(key, message)
         else:
             frame, table = from_bytes(key, message)
-            rows, epoch = list(table), int(frame or 0)
+            rows, epoch = list(table) if key in self._stage.inputs else [], int(frame or 0)
             if epoch < self._links.epoch:
                 self._links.announce()
                 return

@@ -14,8 +14,19 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from apbm_nav.settings import SCHEMA
+
 #: Long enough for a cold numba cache on a loaded machine. No passing test waits for it.
-PATIENCE = 200
+PATIENCE = 280
+#: Turns off every node but `ins` and `aiding`.
+NAVIGATOR_ONLY = {
+    name: value
+    for name, value in {
+        **{f"{node}.enabled": "false" for node in ("pci", "tracker", "sideslip")},
+        **{f"{node}.policy": "fixed" for node in ("step_size", "noise")},
+    }.items()
+    if name in SCHEMA
+}
 
 
 class Process:
@@ -76,12 +87,16 @@ class Process:
 class Graph:
     """One DDS domain, with a node that stands for the rest of the robot."""
 
+    navigator_only = tuple(f"{name}={value}" for name, value in NAVIGATOR_ONLY.items())
+
     def __init__(self, domain, cleanup):
         import rclpy
         from rclpy.executors import SingleThreadedExecutor
 
         self._cleanup = cleanup
         self._environment = {**os.environ, "ROS_DOMAIN_ID": str(domain)}
+        if os.environ.get("ROS_DISTRO") == "humble":  # It has no discovery range.
+            os.environ["ROS_LOCALHOST_ONLY"] = self._environment["ROS_LOCALHOST_ONLY"] = "1"
         context = rclpy.Context()
         context.init(args=[], domain_id=domain)
         cleanup.callback(context.try_shutdown)
@@ -99,9 +114,11 @@ class Graph:
     def apbm_nav(self, *arguments):
         return self.start(sys.executable, "-m", "apbm_nav", *arguments)
 
-    def up(self, *assignments):
-        options = [word for assignment in assignments for word in ("--set", assignment)]
-        return self.apbm_nav("up", "--vehicle", "land_vehicle", *options).wait_for("ready")
+    def up(self, *assignments, namespace=""):
+        """`ins` and `aiding`, and the other nodes only as `assignments` turn them on."""
+        options = [f"--set={one}" for one in (*self.navigator_only, *assignments)]
+        options += ["--namespace", namespace]
+        return self.apbm_nav("up", "--vehicle", "land_vehicle", *options).wait_for("ready: ")
 
     def until(self, condition):
         deadline = time.monotonic() + PATIENCE
@@ -140,6 +157,7 @@ class Graph:
         fix_publisher = self.publisher(NavSatFix, "gps/fix", qos_profile_sensor_data)
         imu, fix = Imu(), NavSatFix(latitude=latitude, longitude=11.0, altitude=500.0)
         fix.status.status, imu.header.frame_id = NavSatStatus.STATUS_FIX, frame
+        imu.orientation.w, imu.orientation_covariance[0] = 0.0, -1.0
         noise, stamps, due = np.random.default_rng(0), [], [0.0]
 
         def step():

@@ -8,8 +8,9 @@ import pytest
 import yaml
 from short_drive import write_drive
 
-from apbm_nav.settings import VEHICLES
-from apbm_nav.stages.wiring import NODE_NAMES
+from apbm_nav.settings import VEHICLES, load_settings
+from apbm_nav.settings.files import OUR_SECTIONS
+from apbm_nav.stages.wiring import NODE_NAMES, running_nodes
 
 ROOT = Path(__file__).parents[2]
 
@@ -27,6 +28,7 @@ def launch(graph, vehicle, *arguments):
 def test_each_node_has_an_executable_and_each_vehicle_a_launch_file():
     for name in NODE_NAMES:
         script = ROOT / "scripts" / "nodes" / name
+        assert name in OUR_SECTIONS
         assert os.access(script, os.X_OK)
         assert f'main("{name}")' in script.read_text()
     for vehicle in VEHICLES:
@@ -56,7 +58,7 @@ def test_a_launch_file_navigates_under_a_namespace_and_stops_cleanly(
     config.write_text("frames: {map: world}\ngnss: {lever_arm: [0, 0.01, 0]}\ntopics: {imu: raw}")
     data = f"bag:={write_drive(tmp_path / 'log')}" if source == "bag" else "simulate:=true"
     process = launch(graph, vehicle, data, "namespace:=robot1", f"config:={config}")
-    process.wait_for("Listening", times=2)
+    process.wait_for("Listening", times=len(running_nodes(load_settings(vehicle))))
     fused = graph.collect(Odometry, "/robot1/odometry/filtered")
     graph.until(lambda: len(fused) > 10)
     assert fused[-1].header.frame_id == "world"

@@ -129,6 +129,53 @@ def test_killed_nodes_come_back_and_none_outlives_up(graph):
     assert up.finish(signal.SIGKILL) == -signal.SIGKILL
 
 
+def test_a_driver_that_misbehaves_in_every_usual_way_does_not_stop_navigation(graph):
+    up = graph.up()
+    reports = graph.collect(DiagnosticArray, "/diagnostics")
+    fused = graph.collect(Odometry, "odometry/filtered")
+    stamps = graph.park(0, lambda: len(fused) > 20)
+
+    def send_imu(stamp, force=9.81):
+        imu = Imu()
+        imu.header.frame_id, imu.linear_acceleration.z = "imu", force
+        imu.header.stamp.sec, imu.header.stamp.nanosec = divmod(stamp, 10**9)
+        graph.publisher(Imu, "imu/data").publish(imu)
+
+    for later, force in enumerate((math.nan, math.inf, 1e30), start=1):
+        send_imu(stamps[-1] + later * 10**6, force)
+    for stamp in (stamps[-1], stamps[-3], stamps[-1] + 10**14):
+        send_imu(stamp)
+    nowhere = NavSatFix()
+    nowhere.status.status = -2  # What Jazzy gives a driver that sets none.
+    graph.publisher(NavSatFix, "gps/fix").publish(nowhere)
+    # Then a pause of ten minutes.
+    resumed = (1_700_000_600 + len(stamps) // 50) * 10**9
+    graph.park(600 + len(stamps) // 50, lambda: sum(nanoseconds(m) > resumed for m in fused) > 100)
+    graph.until(
+        lambda: said(reports, "imu samples that are not finite") and said(reports, "no fix")
+    )
+
+    out = [nanoseconds(message) for message in fused]
+    assert out == sorted(set(out))
+    assert out[-1] < stamps[-1] + 10**13
+    assert np.isfinite([[*xyz(m.pose.pose.position), *m.pose.covariance] for m in fused]).all()
+    assert np.abs(xyz(fused[-1].pose.pose.position)).max() < 10
+
+    # Then the bag loops.
+    graph.park(-100, lambda: sum(nanoseconds(m) < stamps[0] for m in fused) > 20)
+    assert np.abs(xyz(fused[-1].pose.pose.position)).max() < 10
+    assert "skipped" not in up.output
+
+
+def test_sim_time_without_a_clock_holds_nothing_up(graph):
+    nodes = [graph.start(*node_command(name, "use_sim_time:=true")) for name in ("ins", "aiding")]
+    fused = graph.collect(Odometry, "odometry/filtered")
+    reports = graph.collect(DiagnosticArray, "/diagnostics")
+    stamps = graph.park(0, lambda: len(fused) > 20 and reports)
+    assert nanoseconds(fused[-1]) in stamps
+    assert [node.finish(signal.SIGINT) for node in nodes] == [0, 0]
+
+
 def test_parameters_show_the_settings_in_force_and_are_read_only(graph):
     node = graph.start(
         *node_command("aiding", "vehicle:=auv", "dvl.std:=1", "dvl.lever_arm:=[1,0,2]")

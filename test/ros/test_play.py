@@ -8,7 +8,7 @@ from short_drive import drive, write_drive
 from apbm_nav.cli.main import main
 from apbm_nav.logs import write_log
 from apbm_nav.offline import Driver
-from apbm_nav.records import ESTIMATE, GNSS_POSITION, IMU, SATELLITES
+from apbm_nav.records import GNSS_POSITION, IMU, SATELLITES, STATE
 from apbm_nav.settings import load_settings
 
 
@@ -18,22 +18,28 @@ def seconds(stamp):
 
 @pytest.mark.live
 def test_a_played_drive_ends_where_the_offline_run_ends(graph, tmp_path):
-    from sensor_msgs.msg import NavSatFix
+    from sensor_msgs.msg import NavSatFix, PointCloud2
 
+    from apbm_nav.ros.codec import unpack
+
+    up = graph.up(namespace="car")
     sources = {stream: [rows] for stream, rows in drive().tables.items()}
-    messages = Driver(load_settings("land_vehicle")).run(sources)
-    offline = np.concatenate([rows for stream, rows in messages if stream is ESTIMATE])
-    up = graph.apbm_nav("up", "--vehicle", "land_vehicle", "--namespace", "car").wait_for("ready")
+    messages = Driver(load_settings("land_vehicle", None, graph.navigator_only)).run(sources)
+    offline = np.concatenate([rows for stream, rows in messages if stream is STATE])
     fixes = graph.collect(NavSatFix, "car/gps/filtered")
+    states = graph.collect(PointCloud2, "car/apbm_nav/state")
     player = graph.apbm_nav("play", write_drive(tmp_path), "--rate", 8, "--namespace", "car")
-    graph.until(lambda: fixes and seconds(fixes[-1].header.stamp) > offline[-1, 0] - 0.1)
+    end = offline[-1, 0] - 0.5
+    graph.until(lambda: all(m and seconds(m[-1].header.stamp) > end for m in (fixes, states)))
     assert player.finish() == 0
 
-    t = seconds(fixes[-1].header.stamp)
-    expected = [np.interp(t, offline[:, 0], offline[:, column]) for column in (1, 2)]
-    # 1e-5° is about a metre. Loose, since a loaded machine makes the corrections late.
-    assert [fixes[-1].latitude, fixes[-1].longitude] == pytest.approx(expected, abs=1e-5)
-    assert len(fixes) > 0.8 * len(offline)
+    # 1e-5° is about a metre. On a loaded machine the state reaches `ins` late, but it is the same.
+    state, fix = unpack(STATE, states[-1])[-1], fixes[-1]
+    published = (seconds(fix.header.stamp), fix.latitude, fix.longitude)
+    for (t, *place), tolerance in ((state[:3], 1e-5), (published, 3e-4)):
+        expected = [np.interp(t, offline[:, 0], offline[:, column]) for column in (1, 2)]
+        assert place == pytest.approx(expected, abs=tolerance)
+    assert len(fixes) > 0.5 * len(drive().tables[IMU])
     assert "skipped" not in up.output
 
 
