@@ -64,9 +64,8 @@ class Apbm:
             # Equal weights would stay equal, and the hidden units would all learn the same.
             weights = self._physics_only.copy()
             weights[-count:] = np.random.default_rng(network.seed).normal(0, 0.1, count)
-        in_weights = np.r_[np.zeros(held * size), np.ones(len(weights))]
-        self._drift = np.diag(in_weights * (network.drift if network else 0.0))
-        spread = np.diag(in_weights * (network.variance if network else 0.0))
+        self._drifting = np.arange(held * size, held * size + len(weights))
+        spread = np.eye(held * size + len(weights)) * (network.variance if network else 0.0)
         spread[: held * size, : held * size] = np.kron(
             np.eye(held), as_covariance(covariance, size)
         )
@@ -87,10 +86,12 @@ class Apbm:
 
     def predict(self, *inputs: Any, noise: npt.ArrayLike | None = None) -> Array:
         """Take one step, and return the state. `noise` replaces the process noise for this step."""
-        size, before = self._size, self.state
-        total = self._drift.copy()
+        size, held, before = self._size, self._weights.start, self.state
+        total = np.zeros((held, held))
         total[:size, :size] = self._process_noise if noise is None else as_covariance(noise, size)
-        self.filter.predict(lambda points: self._step(points, self._past, inputs), total)
+        self.filter.predict(lambda points: self._step(points, self._past, inputs), total, held)
+        if self._network:
+            self.filter.covariance[self._drifting, self._drifting] += self._network.drift
         self._past = _pushed(self._past, before)
         if self._network and self._physics:
             by_physics = self._map(self._physics, before[:, None], inputs)[:, 0]
@@ -121,21 +122,22 @@ class Apbm:
 
     def forecast(self, steps: int, *inputs: Any) -> Array:
         """The next `steps` states, a row each, by the model as learned so far."""
-        point, past, states = self.filter.mean[:, None], self._past, np.empty((steps, self._size))
+        point, past = self.filter.mean[:, None].copy(), self._past
+        states = np.empty((steps, self._size))
         for state in states:
-            point, past = self._step(point, past, inputs), _pushed(past, point[: self._size, 0])
-            state[:] = point[: self._size, 0]
+            moved, past = self._step(point, past, inputs), _pushed(past, point[: self._size, 0])
+            point[: len(moved)], state[:] = moved, moved[: self._size, 0]
         return states
 
     def _step(self, points: Array, past: Array, inputs: tuple[Any, ...]) -> Array:
         size, held, count = self._size, self._weights.start, points.shape[1]
-        moved = points.copy(order="K")
-        moved[size:held] = points[: held - size]
+        moved = np.empty((held, count))
+        moved[size:] = points[: held - size]
         moved[:size] = self._map(self._physics, points[:size], inputs) if self._physics else 0.0
         if self._network:
             seen = [self._features(points[at : at + size]) for at in range(0, held, size)]
             if past.size:
-                seen.append(np.tile(self._features(past).T.reshape(-1, 1), count))
+                seen.append(self._features(past).T.reshape(-1, 1).repeat(count, axis=1))
             weights = points[held:]
             learned = self._network.evaluate(weights[2 * self._blended :], np.concatenate(seen))
             if self._blended:

@@ -34,21 +34,22 @@ def upper_root(covariance: Array) -> Array:
             if row[j] * row[j] > root[j, j]:
                 row[j] = math.copysign(math.sqrt(max(root[j, j], 0.0)), row[j])
         for j in range(i + 1, size):
-            _subtract(root[j, j:], row[j], row[j:])
+            subtract(root[j, j:], row[j], row[j:])
     return root
 
 
 @compiled
-def _subtract(target: Array, factor: float, values: Array) -> None:
+def subtract(target: Array, factor: float, values: Array) -> None:
+    """target −= factor·values, in a form that compiles quickly and vectorises."""
     for k in range(len(target)):
         target[k] -= factor * values[k]
 
 
 @compiled
-def cubature_points(mean: Array, covariance: Array) -> Array:
+def points_about(mean: Array, root: Array) -> Array:
     """The 2n points, of equal weight, of the third-degree spherical-radial rule."""
     size = len(mean)
-    root, reach = upper_root(covariance), math.sqrt(size)
+    reach = math.sqrt(size)
     points = np.empty((2 * size, size))
     for i in range(size):
         for j in range(size):
@@ -58,17 +59,33 @@ def cubature_points(mean: Array, covariance: Array) -> Array:
 
 
 @compiled
+def cubature_points(mean: Array, covariance: Array) -> Array:
+    return points_about(mean, upper_root(covariance))
+
+
+@compiled
 def centre(points: Array) -> Array:
     """The mean of `points`. They become deviations D, scaled so that DᵀD is their spread."""
     count, size = points.shape
     mean = np.zeros(size)
     for i in range(count):
-        _subtract(mean, -1 / count, points[i])
+        subtract(mean, -1 / count, points[i])
     scale = 1 / math.sqrt(count)
     for i in range(count):
         for j in range(size):
             points[i, j] = (points[i, j] - mean[j]) * scale
     return mean
+
+
+@compiled
+def slopes(deviations: Array) -> Array:
+    """Cov(U⁻ᵀ·state, image), from the `centre`d images of `points_about`."""
+    size, width = len(deviations) // 2, deviations.shape[1]
+    result = np.empty((size, width))
+    for i in range(size):
+        for j in range(width):
+            result[i, j] = (deviations[i, j] - deviations[size + i, j]) / math.sqrt(2)
+    return result
 
 
 @compiled
@@ -82,7 +99,7 @@ def whiten(root: Array, rows: Array) -> None:
     """Replace `rows` by U⁻ᵀ·rows. A direction with no variance carries no news, and gives zero."""
     for i in range(len(root)):
         for j in range(i):
-            _subtract(rows[i], root[j, i], rows[j])
+            subtract(rows[i], root[j, i], rows[j])
         scale = 1 / root[i, i] if root[i, i] > 0 else 0.0
         for k in range(rows.shape[1]):
             rows[i, k] *= scale
@@ -106,8 +123,8 @@ def correct(mean: Array, covariance: Array, cross: Array, root: Array, innovatio
     whiten(root, white)
     whiten(root, cross)
     for i in range(len(cross)):
-        _subtract(mean, -white[i, 0], cross[i])
+        subtract(mean, -white[i, 0], cross[i])
     gained = products(cross, cross)
     for i in range(len(mean)):
-        _subtract(covariance[i], 1.0, gained[i])
+        subtract(covariance[i], 1.0, gained[i])
         covariance[i, i] = max(covariance[i, i], 0.0)

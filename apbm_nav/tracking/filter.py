@@ -1,10 +1,12 @@
 """A cubature Kalman filter for models that are given as Python functions."""
 
+import cmath
 import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
 import numpy.typing as npt
+from scipy.linalg import blas, lapack
 
 from apbm_nav.records import Array
 from apbm_nav.tracking import cubature
@@ -23,12 +25,18 @@ class CubatureFilter:
         self.innovation: Array = np.empty(0)
         self.innovation_covariance: Array = np.empty((0, 0))
 
-    def predict(self, transition: Model, noise: npt.ArrayLike) -> None:
-        """Move the belief through `transition`, and add the process covariance `noise`."""
-        size = len(self.mean)
-        points = _images(transition, cubature.cubature_points(self.mean, self.covariance), size)
-        self.mean = cubature.centre(points)
-        self.covariance = cubature.products(points, points) + as_covariance(noise, size)
+    def predict(self, transition: Model, noise: npt.ArrayLike, moving: int | None = None) -> None:
+        """Move the belief through `transition`, and add the process covariance `noise`.
+
+        If only the first `moving` states change, say so: `transition` then returns those alone, and
+        `noise` covers those alone. The result is the same, and comes sooner.
+        """
+        size, root = moving or len(self.mean), _root(self.covariance)
+        images = _images(transition, cubature.points_about(self.mean, root), size)
+        self.mean[:size] = cubature.centre(images)
+        cross = cubature.products(cubature.slopes(images), root)
+        self.covariance[:size], self.covariance[:, :size] = cross, cross.T
+        self.covariance[:size, :size] = images.T @ images + as_covariance(noise, size)
 
     def update(
         self,
@@ -48,34 +56,41 @@ class CubatureFilter:
         if not np.isfinite(values).all():
             return False
         size = leading or len(self.mean)
-        spread = self.covariance[:size, :size].copy()
-        points = cubature.cubature_points(self.mean[:size], spread)
-        images = _images(measure, points, len(values))
+        root = _root(self.covariance[:size, :size])
+        images = _images(measure, cubature.points_about(self.mean[:size], root), len(values))
         for index in angles:
-            middle = np.angle(np.exp(1j * images[:, index]).sum())
+            middle = cmath.phase(np.exp(1j * images[:, index]).sum())
             images[:, index] = middle + wrapped(images[:, index] - middle)
             values[index] = middle + wrapped(values[index] - middle)
         innovation = values - cubature.centre(images)
-        # Point i is √n times row i of the root, so this is Cov(measurement, whitened state).
-        slopes = (images[:size] - images[size:]) / math.sqrt(2)
-        rows = self.covariance[:size].copy()
-        cubature.whiten(cubature.upper_root(spread), rows)
-        total = cubature.products(images, images) + as_covariance(noise, len(values))
+        total = images.T @ images + as_covariance(noise, len(values))
         self.innovation, self.innovation_covariance = innovation, total
-        return self._correct(cubature.products(slopes, rows), total, innovation, gate)
+        total_root = cubature.upper_root(total)
+        if not cubature.surprise(total_root, innovation) < gate**2:
+            return False
+        rows = self.covariance[:size].copy()
+        cubature.whiten(root, rows)
+        cross = cubature.products(cubature.slopes(images), rows)
+        cubature.correct(self.mean, self.covariance, cross, total_root, innovation)
+        return True
 
     def pull(self, states: slice, target: npt.ArrayLike, variance: float) -> None:
-        """Fuse the pseudo-measurement that `states` equal `target`. It is linear, and so exact."""
-        innovation = np.asarray(target, dtype=float) - self.mean[states]
-        total = self.covariance[states, states] + variance * np.eye(len(innovation))
-        self._correct(self.covariance[states].copy(), total, innovation, math.inf)
+        """Fuse the pseudo-measurement that `states` equal `target`. It is linear, and so exact.
 
-    def _correct(self, cross: Array, total: Array, innovation: Array, gate: float) -> bool:
-        root = cubature.upper_root(total)
-        if not cubature.surprise(root, innovation) < gate**2:
-            return False
-        cubature.correct(self.mean, self.covariance, cross, root, innovation)
-        return True
+        It has as many components as a network has weights, a size at which LAPACK pays.
+        """
+        total = self.covariance[states, states].copy()
+        total.flat[:: len(total) + 1] += variance
+        rows = np.column_stack([self.covariance[states], target - self.mean[states]])
+        white = blas.dtrsm(1.0, _root(total).T, rows.T, side=1, lower=1, trans_a=1, overwrite_b=1)
+        self.mean += white[:-1] @ white[-1]
+        self.covariance -= white[:-1] @ white[:-1].T
+
+
+def _root(covariance: Array) -> Array:
+    """`cubature.upper_root`, through LAPACK for as long as the matrix is positive definite."""
+    lower, failed = lapack.dpotrf(covariance.T, lower=1)
+    return cubature.upper_root(np.ascontiguousarray(covariance)) if failed else lower.T
 
 
 def wrapped(angle: npt.ArrayLike) -> Array:

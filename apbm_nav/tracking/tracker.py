@@ -1,0 +1,180 @@
+"""Follows one target through outliers, jumps and gaps, with any of the motion models."""
+
+import copy
+import math
+from collections import deque
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from apbm_nav.records import Array
+from apbm_nav.tracking.invariant import InvariantModel
+from apbm_nav.tracking.model import MotionModel
+from apbm_nav.tracking.scatter import Scatter
+from apbm_nav.tracking.sensors import Fix, Pair, Position, Sensor
+
+#: Rejected readings that agree with one another are a jump, once this many span this many seconds.
+_JUMP_READINGS, _JUMP_SECONDS = 4, 0.5
+#: While the noise is being estimated, a track's first readings are filtered anew as each comes.
+_OPENING = 20
+#: After this many seconds with no reading the track begins again.
+_LOST_SECONDS = 1000.0
+_ESTIMATED = Position()
+
+
+class _Reading(NamedTuple):
+    t: float
+    values: Pair
+    variances: Pair | None
+
+
+class Forecast(NamedTuple):
+    #: x, y, vx, vy, a row per step.
+    states: Array
+    #: How far the learned part moved the last position from where constant velocity puts it, over
+    #: that plus the distance that constant velocity covers plus the doubt about the position.
+    share: float
+
+
+class Tracker:
+    """Give each reading to `step`, in the order of time. Then read `state`, or `forecast`.
+
+    A reading more than `gate` σ from what every mode of the model expects is an outlier.
+    """
+
+    def __init__(
+        self, sensor: Sensor = _ESTIMATED, model: MotionModel | None = None, gate: float = 5.0
+    ) -> None:
+        self.model = model or InvariantModel()
+        self._sensor, self._gate, self._scatter = sensor, gate, Scatter(sensor)
+        self._cold = copy.deepcopy(self.model)
+        self._opening: list[_Reading] | None = []
+        self._rejected: deque[_Reading] = deque(maxlen=200)
+        self._last_used, self._late = -math.inf, 0
+        #: The time of the estimate. NaN before the first reading.
+        self.t = math.nan
+        self.counts = dict.fromkeys(("used", "rejected", "missing", "late", "restarts"), 0)
+
+    @property
+    def state(self) -> Array:
+        """x, y, vx, vy."""
+        return np.full(4, np.nan) if math.isnan(self.t) else self.model.state
+
+    @property
+    def covariance(self) -> Array:
+        return np.full((4, 4), np.nan) if math.isnan(self.t) else self.model.covariance
+
+    @property
+    def variances(self) -> Pair:
+        """Of the sensor's two components: as given, or else as estimated."""
+        return self._sensor.variances or self._scatter.variances
+
+    def step(self, t: float, values: Pair, variances: Pair | None = None) -> bool:
+        """Move on to `t`, and say whether the reading was used. One that holds NaN is a gap.
+
+        `variances` are this reading's own, for a sensor whose `std` was not given.
+        """
+        first, second = values
+        reading = _Reading(float(t), (float(first), float(second)), variances)
+        outcome = self._take(reading) if abs(reading.t) < 1e12 else "missing"
+        self.counts[outcome] += 1
+        return outcome == "used"
+
+    def forecast(self, horizon: float, count: int = 1) -> Forecast:
+        """The path over the next `horizon` seconds, in `count` steps."""
+        if math.isnan(self.t) or horizon <= 0:
+            return Forecast(np.tile(self.state, (count, 1)), 0.0)
+        states = self.model.forecast(horizon, count)
+        if not (self.model.learns and self.model.has_physics):
+            return Forecast(states, float(self.model.learns))
+        x, y, vx, vy = self.model.state.tolist()
+        learned = math.dist(states[-1, :2].tolist(), (x + vx * horizon, y + vy * horizon))
+        known = math.hypot(vx, vy) * horizon + math.sqrt(_spread(self.model))
+        return Forecast(states, learned / (learned + known) if learned else 0.0)
+
+    def _take(self, reading: _Reading) -> str:
+        t, possible = reading.t, self._sensor.possible(reading.values)
+        self._late = self._late + possible if t < self.t else 0
+        if t < self.t and self._late < _JUMP_READINGS:
+            return "late"
+        if possible and (self._late or t - self._last_used > _LOST_SECONDS):
+            return self._begin(reading)
+        if t > self.t:
+            self.model.predict(min(t - self.t, _LOST_SECONDS))
+            self.t = t
+        if not possible:
+            return "missing"
+        if not _spread(self.model) + abs(self.model.state[0]) < 1e16:
+            # Only the papers' networks blow up. What they have learned goes too.
+            self.model = copy.deepcopy(self._cold)
+            return self._begin(reading)
+        estimating = not (self._sensor.variances or reading.variances)
+        if estimating and self._opening is not None:
+            return self._reopen(reading, self._opening)
+        self._opening = None
+        used = self.model.update(self._fix(self.model, reading), self._gate)
+        # One rejection is an outlier. Two in a row may mean that the noise has grown.
+        if estimating and (used or self._rejected):
+            self._scatter.add(t, reading.values)
+        if used or self._jumped(reading):
+            self._rejected.clear()
+            self._last_used = t
+            return "used"
+        return "rejected"
+
+    def _begin(self, reading: _Reading) -> str:
+        """The first reading, the first after a long silence, or time has gone back for good."""
+        first = math.isnan(self.t)
+        self.counts["restarts"] += not first
+        self._opening = [reading] if first else None
+        self._scatter.add(reading.t, reading.values)
+        self._rejected.clear()
+        self.model.start(self._fix(None, reading))
+        self.t = self._last_used = reading.t
+        self._late = 0
+        return "used"
+
+    def _reopen(self, reading: _Reading, opening: list[_Reading]) -> str:
+        self._scatter.add(reading.t, reading.values)
+        opening.append(reading)
+        self.model = copy.deepcopy(self._cold)
+        used = self._replay(self.model, opening, self._gate if self._scatter.known else math.inf)
+        if len(opening) >= _OPENING or not any(used[-_JUMP_READINGS:]):
+            self._opening = None
+        self._last_used = reading.t
+        return "used" if used[-1] else "rejected"
+
+    def _jumped(self, reading: _Reading) -> bool:
+        rejected = self._rejected
+        rejected.append(reading)
+        span = reading.t - rejected[0].t
+        if len(rejected) < _JUMP_READINGS or (span < _JUMP_SECONDS and len(rejected) < 200):
+            return False
+        there = copy.deepcopy(self.model)
+        if not all(self._replay(there, list(rejected)[-_JUMP_READINGS:], self._gate)):
+            return False
+        self.model = there
+        self.counts["restarts"] += 1
+        return True
+
+    def _replay(self, model: MotionModel, readings: list[_Reading], gate: float) -> list[bool]:
+        model.start(self._fix(None, readings[0]))
+        used = [True]
+        for before, reading in pairwise(readings):
+            if reading.t > before.t:
+                model.predict(reading.t - before.t)
+            # Two readings fix a velocity, however high, so the second cannot be an outlier.
+            used.append(model.update(self._fix(model, reading), gate if used[1:] else math.inf))
+        return used
+
+    def _fix(self, model: MotionModel | None, reading: _Reading) -> Fix:
+        variances = self._sensor.variances or reading.variances or self._scatter.variances
+        if model is None:
+            return self._sensor.locate(reading.values, variances, 0j, math.inf)
+        expected = complex(model.state[0], model.state[1])
+        return self._sensor.locate(reading.values, variances, expected, _spread(model))
+
+
+def _spread(model: MotionModel) -> float:
+    return abs(model.covariance.item(0, 0) + model.covariance.item(1, 1))
