@@ -81,7 +81,8 @@ class CubatureFilter:
         """
         total = self.covariance[states, states].copy()
         total.flat[:: len(total) + 1] += variance
-        rows = np.column_stack([self.covariance[states], target - self.mean[states]])
+        innovation = np.asarray(target, dtype=float) - self.mean[states]
+        rows = np.column_stack([self.covariance[states], innovation])
         white = blas.dtrsm(1.0, _root(total).T, rows.T, side=1, lower=1, trans_a=1, overwrite_b=1)
         self.mean += white[:-1] @ white[-1]
         self.covariance -= white[:-1] @ white[:-1].T

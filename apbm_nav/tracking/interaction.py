@@ -92,16 +92,19 @@ def predict(
 
 
 @compiled
-def update(means: Array, covariances: Array, chances: Array, fix: Array, gate: float) -> float:
-    """Fuse a `sensors.Fix`, unless it is over `gate` σ out for every mode. Returns the least σ²."""
+def update(
+    means: Array, covariances: Array, chances: Array, fix: Array, first: int, gate: float
+) -> float:
+    """Fuse a `sensors.Fix` of the two states from `first` on, unless it is over `gate` σ out for
+    every mode. Returns the square of the least such distance."""
     count = len(chances)
     totals, innovations = np.empty((count, 2, 2)), np.empty((count, 2))
     surprises, least = np.empty(count), math.inf
     for m in range(count):
         for i in range(2):
-            innovations[m, i] = fix[i] - means[m, i]
+            innovations[m, i] = fix[i] - means[m, first + i]
             for j in range(2):
-                totals[m, i, j] = covariances[m, i, j] + fix[2 + i + j]
+                totals[m, i, j] = covariances[m, first + i, first + j] + fix[2 + i + j]
         surprises[m] = surprise(upper_root(totals[m]), innovations[m])
         if surprises[m] < least:
             least = surprises[m]
@@ -110,7 +113,8 @@ def update(means: Array, covariances: Array, chances: Array, fix: Array, gate: f
     evidence = 0.0
     for m in range(count):
         root = upper_root(totals[m])
-        correct(means[m], covariances[m], covariances[m, :2].copy(), root, innovations[m])
+        cross = covariances[m, first : first + 2].copy()
+        correct(means[m], covariances[m], cross, root, innovations[m])
         chances[m] *= math.exp((least - surprises[m]) / 2) / (root[0, 0] * root[1, 1])
         evidence += chances[m]
     for m in range(count):

@@ -106,9 +106,9 @@ class InvariantModel:
             self._step(coasting, dt - steered)
         self._since_fix += dt
 
-    def update(self, fix: Fix, gate: float) -> bool:
+    def update(self, fix: Fix, gate: float, of_velocity: bool = False) -> bool:
         belief = self._means, self._covariances, self._chances
-        least = interaction.update(*belief, np.array(fix), float(gate))
+        least = interaction.update(*belief, np.array(fix, float), 2 * of_velocity, float(gate))
         if not least < gate * gate:
             return False
         # The least surprise of several modes averages under 2 as long as one of them fits.

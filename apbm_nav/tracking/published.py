@@ -40,8 +40,9 @@ class PublishedModel:
         self._dt = dt
         self._read()
 
-    def update(self, fix: Fix, gate: float) -> bool:
-        used = self._apbm.update(fix[:2] - self._origin[:2], noise=[fix[2:4], fix[3:5]], gate=gate)
+    def update(self, fix: Fix, gate: float, of_velocity: bool = False) -> bool:
+        measured = fix[:2] if of_velocity else fix[:2] - self._origin[:2]
+        used = self._apbm.update(measured, int(of_velocity), noise=[fix[2:4], fix[3:5]], gate=gate)
         self._read()
         return used
 
@@ -71,7 +72,7 @@ class PublishedModel:
         spread = np.diag([fix[2], _START_SPEED**2, fix[4], _START_SPEED**2, _START_RATE**2][:size])
         spread[0, 2] = spread[2, 0] = fix[3]
         self._apbm = Apbm(
-            self._physics, _position, np.zeros(size), spread, 0, 0, self._network, vectorized=True
+            self._physics, _both_axes, np.zeros(size), spread, 0, 0, self._network, vectorized=True
         )
         self._read()
 
@@ -80,5 +81,5 @@ class PublishedModel:
         self.covariance = self._apbm.covariance[np.ix_(_ORDER, _ORDER)]
 
 
-def _position(states: Array) -> Array:
-    return states[0:3:2]
+def _both_axes(states: Array, derivative: int) -> Array:
+    return states[derivative:4:2]

@@ -81,6 +81,11 @@ class Tracker:
         self.counts[outcome] += 1
         return outcome == "used"
 
+    def add_velocity(self, velocity: Pair, variance: float) -> bool:
+        """Fuse a velocity that was measured along with the last reading."""
+        fix = (*velocity, variance, 0.0, variance)
+        return self.t == self._last_used and self.model.update(fix, self._gate, of_velocity=True)
+
     def forecast(self, horizon: float, count: int = 1) -> Forecast:
         """The path over the next `horizon` seconds, in `count` steps."""
         if math.isnan(self.t) or horizon <= 0:
@@ -111,12 +116,13 @@ class Tracker:
             return self._begin(reading)
         estimating = not (self._sensor.variances or reading.variances)
         if estimating and self._opening is not None:
-            return self._reopen(reading, self._opening)
-        self._opening = None
-        used = self.model.update(self._fix(self.model, reading), self._gate)
-        # One rejection is an outlier. Two in a row may mean that the noise has grown.
-        if estimating and (used or self._rejected):
-            self._scatter.add(t, reading.values)
+            used = self._reopen(reading, self._opening)
+        else:
+            self._opening = None
+            used = self.model.update(self._fix(self.model, reading), self._gate)
+            # One rejection is an outlier. Two in a row may mean that the noise has grown.
+            if estimating and (used or self._rejected):
+                self._scatter.add(t, reading.values)
         if used or self._jumped(reading):
             self._rejected.clear()
             self._last_used = t
@@ -135,15 +141,18 @@ class Tracker:
         self._late = 0
         return "used"
 
-    def _reopen(self, reading: _Reading, opening: list[_Reading]) -> str:
+    def _reopen(self, reading: _Reading, opening: list[_Reading]) -> bool:
         self._scatter.add(reading.t, reading.values)
         opening.append(reading)
         self.model = copy.deepcopy(self._cold)
         used = self._replay(self.model, opening, self._gate if self._scatter.known else math.inf)
-        if len(opening) >= _OPENING or not any(used[-_JUMP_READINGS:]):
+        lost = not any(used[-_JUMP_READINGS:])
+        if lost or len(opening) >= _OPENING:
             self._opening = None
-        self._last_used = reading.t
-        return "used" if used[-1] else "rejected"
+        self._rejected.clear()
+        if lost:
+            self._rejected.extend(opening[-_JUMP_READINGS:-1])
+        return used[-1]
 
     def _jumped(self, reading: _Reading) -> bool:
         rejected = self._rejected

@@ -4,6 +4,7 @@ x_k = F·x_{k−1} − 5·(sigmoid(G(Ω_{k−3})·(x_{k−3} − reference_k)) �
 """
 
 import math
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -49,7 +50,7 @@ def trial(seed: int, steps: int = STEPS) -> Trial:
         )
 
     tracked = partial(follow_with_tracker, readings)
-    models = {
+    models: dict[str, Callable[[], Array]] = {
         "True model": true_model,
         "CV": lambda: published(None),
         "Pure network": lambda: published(Network(seed=seed), physics=False),

@@ -1,6 +1,7 @@
 """S1 (turning) and S2 (straight) of Imbiriba et al., section IV-A."""
 
 import math
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -53,7 +54,7 @@ def trial(turning: bool, seed: int, steps: int = STEPS) -> Trial:
         f"Best CV, q = {q}": partial(tracked, Choice("cv", q), SENSOR, math.inf)
         for q in (_TURNING_Q if turning else _STRAIGHT_Q)
     }
-    models = {
+    models: dict[str, Callable[[], Array]] = {
         "CVVT": cvvt,
         "CV": lambda: published(None),
         "Pure network": lambda: published(Network(seed=seed), physics=False),
