@@ -24,7 +24,7 @@ class Finding:
 
     @property
     def text(self) -> str:
-        return f"{self.observed} {self.action}"
+        return f"{self.observed} {self.action}".strip()
 
 
 def report(found: Mapping[str, Finding], findings: Findings) -> None:

@@ -1,8 +1,15 @@
 """The checks that the `aiding` stage runs on its inputs."""
 
+from collections import deque
+
+import numpy as np
+
 from apbm_nav.checks.arrival import ArrivalWatch
+from apbm_nav.checks.claims import CLAIMANTS, claim_findings
 from apbm_nav.checks.finding import Finding, report
 from apbm_nav.checks.motion import MotionWatch
+from apbm_nav.checks.rest import at_rest, rest_findings
+from apbm_nav.checks.series import in_order
 from apbm_nav.inertial.increments import END, START
 from apbm_nav.records import INCREMENT, SENSORS, Array, Findings, Stream
 from apbm_nav.settings import Settings
@@ -11,6 +18,9 @@ from apbm_nav.settings import Settings
 _REACH = 6.0
 #: The search ends after so many windows with manoeuvres, or the lesser number if it has an answer.
 _FEWEST_WINDOWS, _MOST_WINDOWS = 3, 9
+#: Seconds after which the noise at rest and the stated accuracies are looked at.
+_LOOKS = (12.0, 60.0)
+_MOST_TABLES = 30_000
 
 
 class InputWatch:
@@ -20,6 +30,9 @@ class InputWatch:
         self._findings = findings
         self._found: dict[str, Finding] = {}
         self._arrivals = ArrivalWatch(settings, self._found)
+        self._settings = settings
+        self._opening = {s: deque[Array](maxlen=_MOST_TABLES) for s in (INCREMENT, *CLAIMANTS)}
+        self._looks = list(_LOOKS)
         is_whole = settings.text("mechanization") == "strapdown"
         self._motion = MotionWatch(settings, _REACH) if is_whole else None
 
@@ -39,4 +52,23 @@ class InputWatch:
                 _FEWEST_WINDOWS if all(motion.offsets().values()) else _MOST_WINDOWS
             ):
                 self._motion = None
+        if self._looks:
+            self._keep_opening(stream, rows)
         report(self._found, self._findings)
+
+    def _keep_opening(self, stream: Stream, rows: Array) -> None:
+        if (kept := self._opening.get(stream)) is None:
+            return
+        kept.append(rows)
+        if stream is not INCREMENT or rows.item(-1, END) < kept[0].item(0, END) + self._looks[0]:
+            return
+        del self._looks[0]
+        sensors = {s: in_order(np.concatenate(kept)) for s, kept in self._opening.items() if kept}
+        increments = sensors.pop(INCREMENT)
+        found = claim_findings(self._settings, increments, sensors)
+        if rest := at_rest(increments, sensors):
+            found += rest_findings(self._settings, rest)
+        for finding in found:
+            self._found.setdefault(finding.cause, finding)
+        if not self._looks:
+            self._opening.clear()

@@ -18,9 +18,8 @@ from apbm_nav.checks.matching import (
     Window,
 )
 from apbm_nav.checks.mounting import mounting_finding
-from apbm_nav.geo.frames import track_to_map
+from apbm_nav.checks.series import in_order, local_track
 from apbm_nav.geo.rotation import mounting_matrix
-from apbm_nav.geo.vectors import as_vector
 from apbm_nav.inertial.increments import END, GAP, MAX_GAP, START
 from apbm_nav.records import (
     DVL,
@@ -49,7 +48,7 @@ _CALM = 0.02
 #: Speeds are compared once the vehicle has gone so many metres, and may differ by this factor.
 _ENOUGH_WAY, _SCALE_TOLERANCE = 50.0, 1.25
 _SPEED_UNITS = {"km/h": 1 / 3.6, "mph": 0.44704, "knots": 0.514444, "cm/s": 0.01}
-_MOST_TABLES = 30_000
+_MOST_TABLES, _MOST_ROWS = 30_000, 1_000_000
 
 
 class MotionWatch:
@@ -118,10 +117,10 @@ class MotionWatch:
             start, stop = self._start, self._start + HOP + 2 * MARGIN
             tables = {stream: self._since(stream, start - self._reach) for stream in self._kept}
             increments = tables.pop(INCREMENT)
-            later = increments[increments[:, END] > start]
-            inside = later[later[:, START] < stop]
+            inside = increments[(increments[:, END] > start) & (increments[:, START] < stop)]
             # After a silence, go on from where the IMU does.
-            self._start = max(start + HOP, later.item(0, END)) if len(later) else end
+            resumed = self._kept[INCREMENT][0][:, END] if self._kept[INCREMENT] else np.empty(0)
+            self._start = float(np.append(resumed[resumed >= start + HOP], end)[0])
             covered = (inside[:, END] - inside[:, START]).sum() > stop - start - MAX_GAP
             if len(inside) > 2 and covered and inside[:, GAP].max() <= MAX_GAP:
                 self._use(Window(inside, start), {s: r for s, r in tables.items() if len(r) > 4})
@@ -129,12 +128,11 @@ class MotionWatch:
 
     def _since(self, stream: Stream, start: float) -> Array:
         kept = self._kept[stream]
-        rows = np.concatenate([np.empty((0, stream.width)), *kept])
-        rows = rows[np.unique(rows[:, 0], return_index=True)[1]]
-        rows = rows[rows[:, 0] >= start][:_MOST_TABLES]
+        rows = in_order(np.concatenate([np.empty((0, stream.width)), *kept]))
+        rows = rows[rows[:, 0].searchsorted(start) :][:_MOST_ROWS]
         kept.clear()
         kept.extend([rows] if len(rows) else [])
-        return rows
+        return rows[: rows[:, 0].searchsorted(start + HOP + 2 * (MARGIN + self._reach) + 3)]
 
     def _use(self, window: Window, tables: dict[Stream, Array]) -> None:
         if not np.sqrt(np.mean(window.acceleration**2)) > _CALM:
@@ -159,10 +157,8 @@ class MotionWatch:
         """Stamps and speeds, or velocities as east + i·north, without isolated false values."""
         t, values = rows[:, 0], rows[:, 1:4]
         if stream is GNSS_POSITION:
-            places = np.column_stack([values[:, :2], np.zeros(len(t))])
-            values = track_to_map(as_vector(places[0]), places)
-            values = np.diff(values, axis=0) / np.maximum(np.diff(t), 1e-3)[:, None]
-            t = (t[1:] + t[:-1]) / 2
+            velocity = np.diff(local_track(rows)) / np.maximum(np.diff(t), 1e-3)
+            t, values = (t[1:] + t[:-1]) / 2, np.column_stack([velocity.real, velocity.imag])
         elif stream is DVL:
             values = values @ mounting_matrix(self._settings.vector("dvl.mounting")).T
         t, values = t[1:-1], np.median([values[:-2, :2], values[1:-1, :2], values[2:, :2]], axis=0)

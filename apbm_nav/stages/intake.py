@@ -96,7 +96,7 @@ class Intake:
             lost = ~(np.abs(rows[:, 1:4]).sum(axis=1) > 0)
             rows = self._without(stream, rows, lost, "have no bottom lock")
         elif stream is SATELLITES:
-            partial = np.isnan(rows[:, _RANGING]).any(axis=1)
+            partial = np.isnan(rows[:, _RANGING].sum(axis=1))
             rows = self._without(stream, rows, partial, "lack a number, a range or a position")
         elif stream is IMU and self._is_reduced:
             absent = self._spare & ~(np.abs(rows[:, 1:]) <= self._limits[IMU][1:])

@@ -1,0 +1,31 @@
+"""Plain time series from the tables of records."""
+
+import numpy as np
+
+from apbm_nav.geo.frames import track_to_map
+from apbm_nav.geo.vectors import as_vector
+from apbm_nav.inertial.increments import END, RATE, START
+from apbm_nav.records import Array
+
+
+def local_track(fixes: Array) -> Array:
+    """East + i·north from the first fix, in metres."""
+    places = np.column_stack([fixes[:, 1:3], np.zeros(len(fixes))])
+    return track_to_map(as_vector(places[0]), places)[:, :2] @ [1, 1j]
+
+
+def in_order(rows: Array) -> Array:
+    """Sorted, with one row per stamp."""
+    return rows[np.unique(rows[:, 0], return_index=True)[1]]
+
+
+def means_per_second(increments: Array) -> tuple[Array, Array]:
+    """The middle of each second that increments end in, and its mean rate and specific force."""
+    intervals = increments[:, END] - increments[:, START]
+    increments, intervals = increments[intervals > 0], intervals[intervals > 0]
+    seconds, starts = np.unique(np.floor(increments[:, END]), return_index=True)
+    if len(seconds) < 3:
+        return np.empty(0), np.empty((0, 6))
+    sums = np.add.reduceat(increments[:, RATE : RATE + 6] * intervals[:, None], starts)
+    means = sums / np.add.reduceat(intervals, starts)[:, None]
+    return seconds[1:-1] + 0.5, means[1:-1]

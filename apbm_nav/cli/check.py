@@ -1,0 +1,159 @@
+"""`apbm-nav check`: say what is in a log and what is wrong with it, and write the remedies."""
+
+import argparse
+import textwrap
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from apbm_nav.cli.options import add_settings_arguments, explain_compiling, settings_from
+from apbm_nav.errors import InputError
+from apbm_nav.settings import Settings, load_settings
+from apbm_nav.settings.files import parameter_file_text
+
+if TYPE_CHECKING:
+    from apbm_nav.results.checkup import Checkup
+
+_WIDTH = 100
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("log", type=Path, metavar="LOG", help="a CSV folder, or a ROS 1 or 2 bag")
+    add_settings_arguments(parser, vehicle="")
+    parser.add_argument(
+        "-o", "--output", type=Path, metavar="FILE", help="write a parameter file with the remedies"
+    )
+
+
+def execute(arguments: argparse.Namespace) -> int:
+    # Imported late, so that --help does not wait for numba.
+    from apbm_nav.results.checkup import check_log
+
+    output = arguments.output
+    if output and output.suffix.lower() not in (".yaml", ".yml") and output.exists():
+        raise InputError(f"{output} exists and is no parameter file; name a .yaml file with -o")
+    is_assumed = not arguments.vehicle
+    arguments.vehicle = arguments.vehicle or _likely_vehicle(arguments)
+    settings = settings_from(arguments)
+    explain_compiling()
+    checkup = check_log(arguments.log, settings)
+    hint = " (assumed; --vehicle names another)" * is_assumed
+    print(f"{arguments.log}, as {arguments.vehicle}{hint}")
+    for part in (_streams, _measured, _findings):
+        print("", *map(_printable, part(checkup)), sep="\n")
+    if output:
+        _write(output, checkup, settings, is_assumed)
+        print(f"\nWrote {output}. Give it to `run` or `up` as --config, or to a launch as config:=.")
+    elif checkup.remedies:
+        print("\n-o FILE writes these settings to a parameter file.")
+    return 0
+
+
+def _likely_vehicle(arguments: argparse.Namespace) -> str:
+    """The one that the settings name, or else the one that the sensors suggest."""
+    from apbm_nav.logs import open_log
+    from apbm_nav.records import DVL, HEIGHT, PRESSURE, WHEEL_SPEED
+    from apbm_nav.settings import VEHICLES
+
+    fitting, errors = {}, []
+    for vehicle in VEHICLES:
+        try:
+            fitting[vehicle] = load_settings(vehicle, arguments.config, arguments.set)
+        except InputError as error:
+            errors.append(error)
+    if not fitting:
+        raise errors[0]
+    if len(fitting) == 1:
+        return next(iter(fitting))
+    streams = set(open_log(arguments.log, fitting["land_vehicle"]).streams)
+    if DVL in streams:
+        return "auv"
+    flies = streams & {HEIGHT, PRESSURE} and WHEEL_SPEED not in streams
+    return "quadrotor" if flies else "land_vehicle"
+
+
+def _streams(checkup: "Checkup") -> Iterator[str]:
+    log = checkup.log
+    types = getattr(log, "types", {})
+    rows = [("Stream", "Source", "Type", "Rows", "Hz", "Seconds", "Gaps")]
+    for stream, held in checkup.streams.items():
+        gaps = f"{held.gaps}, up to {held.longest_interval:.2f} s" if held.gaps else "none"
+        kind = types.get(stream, "CSV").replace("/msg/", "/")
+        figures = str(held.rows), f"{held.rate:.1f}", f"{held.last - held.first:.1f}"
+        rows.append((stream.name, log.sources[stream], kind, *figures, gaps))
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        cells = zip(row, "<<<>>><", widths, strict=True)
+        yield "  ".join(f"{cell:{side}{width}}" for cell, side, width in cells).rstrip()
+    if unused := getattr(log, "unused", {}):
+        names = (f"{name} ({kind.replace('/msg/', '/')})" for name, kind in sorted(unused.items()))
+        yield from _entry("Not used", ", ".join(names))
+
+
+def _measured(checkup: "Checkup") -> Iterator[str]:
+    from apbm_nav.checks.claims import CLAIMANTS
+    from apbm_nav.checks.finding import shown
+
+    if implied := checkup.log.implied_settings:
+        values = ((name, checkup.settings.vector(name).round(4).tolist()) for name in implied)
+        yield from _entry("/tf_static", ", ".join(f"{n} {shown(tuple(v))}" for n, v in values))
+    text = "not measured: no sensor shows the vehicle standing for 8 s"
+    if rest := checkup.rest:
+        text = (
+            f"gyro noise {rest.gyro_noise:.2g} rad/√s and bias {rest.gyro_bias:.2g} rad/s, "
+            f"accelerometer noise {rest.accel_noise:.2g} m/s/√s, gravity {rest.gravity:.2f} m/s² "
+            f"(from {rest.seconds} s)"
+        )
+    yield from _entry("IMU at rest", text)
+    offsets = (
+        f"{s.name} " + (f"{-o[0]:+.2f} ± {max(o[1], 0.01):.2f} s" if o else "unclear from this motion")
+        for s, o in checkup.offsets.items()
+    )
+    yield from _entry("Clock less IMU's", ", ".join(offsets))
+    claims = (
+        f"{s.name} " + (f"{std:.2g} {CLAIMANTS[s][0]}" if std else f"none, so {s.name}.std applies")
+        for s, std in checkup.stated_errors.items()
+    )
+    yield from _entry("Stated errors", ", ".join(claims))
+    tried = (
+        f"{status.name} {status.values['used']} used and {status.values['rejected']} rejected"
+        for status in checkup.statuses
+        if any(status.name == stream.name for stream in checkup.streams) and "used" in status.values
+    )
+    yield from _entry("Run with remedies", ", ".join(tried))
+
+
+def _findings(checkup: "Checkup") -> Iterator[str]:
+    if not checkup.findings:
+        yield "Nothing wrong was found."
+    for number, finding in enumerate(checkup.findings, start=1):
+        yield from _entry(f"{number}.", finding.observed, 4)
+        yield from _entry("", finding.action and f"Remedy: {finding.action}", 4)
+
+
+def _entry(label: str, text: str, indent: int = 19) -> list[str]:
+    first = label.ljust(indent)
+    return textwrap.wrap(text, _WIDTH, initial_indent=first, subsequent_indent=" " * indent, break_on_hyphens=False)
+
+
+def _printable(line: str) -> str:
+    """Topic names come from the log, and must not steer a terminal or end a comment."""
+    return "".join(letter if letter.isprintable() else "?" for letter in line)
+
+
+def _write(path: Path, checkup: "Checkup", given: Settings, is_assumed: bool) -> None:
+    from apbm_nav.logs.atomic import staged_files
+
+    defaults = load_settings(given.text("vehicle")).given
+    values = {name: value for name, value in given.given.items() if value != defaults.get(name)}
+    if not is_assumed:
+        values["vehicle"] = given.text("vehicle")
+    if getattr(checkup.log, "types", None):  # A bag's topics are the robot's, so `up` needs them.
+        for stream, topic in checkup.log.sources.items():
+            if topic != f"/{stream.topic}":
+                values[f"topics.{stream.name}"] = topic
+    lines = ["Written by `apbm-nav check`, which found this:", *_findings(checkup)]
+    comment = "".join(f"# {_printable(line)}\n" for line in lines)
+    with staged_files(path.parent) as staged:
+        text = comment + parameter_file_text(values | checkup.remedies)
+        staged(path.name).write_text(text, encoding="utf-8")

@@ -1,0 +1,192 @@
+"""`apbm-nav check` as a function: what a log holds, what is wrong with it, and what mends that.
+
+Each round sees the log with the remedies of those before, since a wrong unit hides all else.
+"""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from apbm_nav.checks.arrival import frozen
+from apbm_nav.checks.claims import CLAIMANTS, claim_findings, stated_error
+from apbm_nav.checks.finding import Finding
+from apbm_nav.checks.imu import ImuWatch
+from apbm_nav.checks.inventory import Inventory, take_inventory
+from apbm_nav.checks.motion import MotionWatch
+from apbm_nav.checks.mounting import mounting_finding
+from apbm_nav.checks.rest import Rest, at_rest, rest_findings
+from apbm_nav.checks.series import in_order
+from apbm_nav.errors import InputError
+from apbm_nav.inertial.increments import FORCE, MAX_GAP, merge
+from apbm_nav.inertial.samples import SampleIntegrator
+from apbm_nav.logs import Log, open_log
+from apbm_nav.offline import Driver
+from apbm_nav.records import IMU, INCREMENT, SATELLITES, Array, Findings, Level, Status, Stream
+from apbm_nav.settings import Settings
+from apbm_nav.settings.schema import Value
+from apbm_nav.stages.intake import Intake
+
+#: The list of streams covers the whole log. The rest looks at no more seconds and rows than this.
+LONGEST, _MOST_ROWS = 1800.0, 1_000_000
+#: Seconds of clock offset that the motion is searched for. GPS time is 18 s ahead of UTC.
+_REACH = 25.0
+#: A mean tilt beyond this, in radians, is the IMU's and not the vehicle's.
+_TILT = {"land_vehicle": 0.15, "quadrotor": 0.35, "auv": 0.5}
+
+Tables = dict[Stream, Array]
+
+
+@dataclass
+class Checkup:
+    log: Log
+    #: With the remedies applied.
+    settings: Settings
+    streams: dict[Stream, Inventory]
+    findings: list[Finding] = field(default_factory=list)
+    remedies: dict[str, Value] = field(default_factory=dict)
+    rest: Rest | None = None
+    #: What each sensor's stamps lack before the remedies, and its standard deviation; or None.
+    offsets: dict[Stream, tuple[float, float] | None] = field(default_factory=dict)
+    stated_errors: dict[Stream, float | None] = field(default_factory=dict)
+    #: Of a run with the remedies.
+    statuses: list[Status] = field(default_factory=list)
+
+    def note(self, findings: Iterable[Finding | None]) -> None:
+        for finding in filter(None, findings):
+            self.findings.append(finding)
+            self.remedies |= finding.remedy
+            self.settings = self.settings.overridden(finding.remedy)
+
+    def note_warnings(self, warnings: dict[str, str]) -> None:
+        known = {finding.cause for finding in self.findings}
+        self.note(Finding(cause, text) for cause, text in warnings.items() if cause not in known)
+
+
+def check_log(path: Path | str, settings: Settings) -> Checkup:
+    log = open_log(path, settings, all_sensors=True)
+    streams = {stream: take_inventory(log.read(stream)) for stream in log.streams}
+    checkup = Checkup(log, settings.overridden(log.implied_settings), streams)
+    raw = {stream: _opening(log.read(stream)) for stream in log.streams}
+    checkup.note(_span_finding(checkup.settings, s, streams) for s in streams)
+    checkup.note(_unit_findings(checkup.settings, raw))
+    if not any(f.cause in ("imu gravity", "imu clock") and not f.remedy for f in checkup.findings):
+        _check_motion(checkup, raw)
+        _check_errors(checkup, raw)
+        _try_out(checkup, raw)
+    checkup.note_warnings(log.findings.warnings)
+    return checkup
+
+
+def _opening(chunks: Iterable[Array]) -> Array:
+    """The first rows of a stream, up to where its clock restarts."""
+    kept: list[Array] = []
+    for rows in chunks:
+        if kept and not kept[-1][-1, 0] <= rows[0, 0] <= kept[0][0, 0] + LONGEST:
+            break
+        kept.append(rows)
+        if sum(map(len, kept)) > _MOST_ROWS:
+            break
+    rows = np.concatenate(kept)
+    return rows[rows[:, 0] <= rows[len(rows) // 100, 0] + LONGEST]
+
+
+def _span_finding(
+    settings: Settings, stream: Stream, streams: dict[Stream, Inventory]
+) -> Finding | None:
+    """A stream that lies as a whole before or after the IMU's is on another clock."""
+    ours, imu, name = streams[stream], streams[IMU], f"time_offset.{stream.name}"
+    if ours.first == ours.last and stream is not SATELLITES:
+        return frozen(settings, stream, ours.first + settings.number(name), ours.rows)
+    lead = settings.number("time_offset.imu") - settings.number(name)
+    early, late = imu.first - ours.first + lead, imu.last - ours.last + lead
+    apart = max(-early, late) > imu.last - imu.first
+    shifted = abs(early - late) < 2 + 2 * ours.period and abs(early) > _REACH - 5
+    if not (apart or shifted):
+        return None
+    offset = (early + late) / 2 if shifted else early
+    observed = (
+        f"{stream.name} is on another clock: its stamps are {abs(offset):.1f} s "
+        f"{'behind' if offset > 0 else 'ahead of'} the IMU's, if the two started together."
+    )
+    remedy = {name: float(np.clip(round(settings.number(name) + offset, 2), -4e9, 4e9))}
+    return Finding(f"{stream.name} clock", observed, remedy)
+
+
+def _whole(settings: Settings, raw: Tables) -> Settings:
+    """Where a reduced mechanization has a whole IMU, the checks may use all of it."""
+    readings = np.nan_to_num(raw[IMU][:, 1:])
+    is_whole = (readings != readings[0]).any(axis=0).all()
+    return settings.overridden({"mechanization": "strapdown"}) if is_whole else settings
+
+
+def _unit_findings(settings: Settings, raw: Tables) -> list[Finding]:
+    settings = _whole(settings, raw)
+    intake, watch = Intake(settings, Findings()), ImuWatch(settings, Findings())
+    clean = {stream: intake.clean(stream, rows)[1] for stream, rows in raw.items()}
+    if len(clean[IMU]):
+        watch.admit(in_order(clean[IMU]))
+    watch.found.pop("imu mounting", None)  # The motion tells it better.
+    # What the stages do meanwhile is of no interest here.
+    found = [Finding(f.cause, f.observed, f.remedy) if f.remedy else f for f in watch.found.values()]
+    return [*found, *intake.found.values()]
+
+
+def _cleaned(settings: Settings, raw: Tables) -> tuple[Array, Tables]:
+    intake = Intake(settings, Findings())
+    tables = {s: in_order(intake.clean(s, raw[s])[1]) for s in raw if s is IMU or s in CLAIMANTS}
+    imu, integrator, current = tables.pop(IMU), SampleIntegrator(), np.zeros(INCREMENT.width)
+    blocks = np.array_split(imu, 1 + len(imu) // 10_000)
+    increments = [merge(integrator.increments(block), current, 0.1) for block in blocks]
+    return np.concatenate(increments), {s: rows for s, rows in tables.items() if len(rows)}
+
+
+def _check_motion(checkup: Checkup, raw: Tables) -> None:
+    settings = _whole(checkup.settings, raw)
+    increments, sensors = _cleaned(settings, raw)
+    if settings.text("mechanization") != "strapdown" or not len(increments):
+        return
+    motion = MotionWatch(settings, _REACH)
+    for stream, rows in (*sensors.items(), (INCREMENT, increments)):
+        motion.add(stream, rows)
+    motion.finish()
+    checkup.offsets = dict.fromkeys(sensors) | motion.offsets()
+    found = motion.findings(is_final=True)
+    causes = {finding.cause for finding in found}
+    checkup.findings = [f for f in checkup.findings if f.cause not in causes]
+    up = np.median(increments[:, FORCE : FORCE + 3], axis=0)
+    if "imu mounting" not in causes and math.hypot(*up) > 1:
+        checkup.note([mounting_finding(settings, up, None, _TILT[settings.text("vehicle")])])
+    checkup.note(sorted(found, key=lambda finding: finding.cause != "imu mounting"))
+
+
+def _check_errors(checkup: Checkup, raw: Tables) -> None:
+    increments, sensors = _cleaned(checkup.settings, raw)
+    checkup.stated_errors = {stream: stated_error(stream, rows) for stream, rows in sensors.items()}
+    checkup.rest = at_rest(increments, sensors)
+    if checkup.rest:
+        checkup.note(rest_findings(checkup.settings, checkup.rest))
+    checkup.note(claim_findings(checkup.settings, increments, sensors))
+    if (longest := checkup.streams[IMU].longest_interval) > MAX_GAP:
+        observed = f"The IMU is silent for up to {longest:.1f} s, and the filter must align again."
+        advice = "Look for a loose cable, a starved driver or a recorder that drops messages."
+        checkup.note([Finding("imu gap", observed, advice=advice)])
+
+
+def _try_out(checkup: Checkup, raw: Tables) -> None:
+    """Navigate with the remedies. What the stages still warn of is a finding too."""
+    driver = Driver(checkup.settings)
+    try:
+        for _ in driver.run({stream: [rows] for stream, rows in raw.items()}):
+            pass
+    except InputError as error:
+        checkup.note([Finding("run", f"{error}.")])
+        return
+    for stage in driver.stages.values():
+        checkup.statuses += stage.statuses()
+        checkup.note_warnings(stage.findings.warnings)
+    state = next(status for status in checkup.statuses if status.name == "filter")
+    if state.level > Level.OK:
+        checkup.note([Finding("filter", f"At the end, the filter reports: {state.message}.")])
