@@ -49,7 +49,9 @@ def _scatter_finding(settings: Settings, stream: Stream, rows: Array) -> Finding
     stated, usual = stated_error(stream, rows), settings.number(f"{stream.name}.std")
     cause = f"{stream.name} accuracy"
     if stated and stated > _USELESS * usual:
-        observed = f"{stream.name} states an error of {stated:.3g} {unit}, so it counts for nothing."
+        observed = (
+            f"{stream.name} states an error of {stated:.3g} {unit}, so it counts for nothing."
+        )
         advice = f"Have its driver state the true one, or zero, which selects {stream.name}.std."
         return Finding(cause, observed, advice=advice)
     values = local_track(rows).real if stream is GNSS_POSITION else rows[:, 1]
@@ -60,7 +62,7 @@ def _scatter_finding(settings: Settings, stream: Stream, rows: Array) -> Finding
     if scatter < 3 * trusted + _MANOEUVRES * np.median(np.diff(rows[:, 0])) ** 2:
         return None
     claim = f"states an error of {stated:.2g}" if stated else f"is taken to err by {trusted:.2g}"
-    observed = f"{stream.name} {claim} {unit}, yet it scatters by {scatter:.2g} {unit} from sample to sample."
+    observed = f"{stream.name} {claim} {unit}, yet its samples scatter by {scatter:.2g} {unit}."
     name = floor if stated else f"{stream.name}.std"
     return Finding(cause, observed, {name: min(rounded(scatter), SCHEMA[name].high)})
 

@@ -43,7 +43,9 @@ def execute(arguments: argparse.Namespace) -> int:
         print("", *map(_printable, part(checkup)), sep="\n")
     if output:
         _write(output, checkup, settings, is_assumed)
-        print(f"\nWrote {output}. Give it to `run` or `up` as --config, or to a launch as config:=.")
+        print(
+            f"\nWrote {output}. Give it to `run` or `up` as --config, or to a launch as config:=."
+        )
     elif checkup.remedies:
         print("\n-o FILE writes these settings to a parameter file.")
     return 0
@@ -106,7 +108,8 @@ def _measured(checkup: "Checkup") -> Iterator[str]:
         )
     yield from _entry("IMU at rest", text)
     offsets = (
-        f"{s.name} " + (f"{-o[0]:+.2f} ± {max(o[1], 0.01):.2f} s" if o else "unclear from this motion")
+        f"{s.name} "
+        + (f"{-o[0]:+.2f} ± {max(o[1], 0.01):.2f} s" if o else "unclear from this motion")
         for s, o in checkup.offsets.items()
     )
     yield from _entry("Clock less IMU's", ", ".join(offsets))
@@ -133,7 +136,9 @@ def _findings(checkup: "Checkup") -> Iterator[str]:
 
 def _entry(label: str, text: str, indent: int = 19) -> list[str]:
     first = label.ljust(indent)
-    return textwrap.wrap(text, _WIDTH, initial_indent=first, subsequent_indent=" " * indent, break_on_hyphens=False)
+    return textwrap.wrap(
+        text, _WIDTH, initial_indent=first, subsequent_indent=" " * indent, break_on_hyphens=False
+    )
 
 
 def _printable(line: str) -> str:

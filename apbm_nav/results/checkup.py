@@ -130,7 +130,9 @@ def _unit_findings(settings: Settings, raw: Tables) -> list[Finding]:
         watch.admit(in_order(clean[IMU]))
     watch.found.pop("imu mounting", None)  # The motion tells it better.
     # What the stages do meanwhile is of no interest here.
-    found = [Finding(f.cause, f.observed, f.remedy) if f.remedy else f for f in watch.found.values()]
+    found = [
+        Finding(f.cause, f.observed, f.remedy) if f.remedy else f for f in watch.found.values()
+    ]
     return [*found, *intake.found.values()]
 
 
