@@ -19,14 +19,16 @@ from apbm_nav.records import Array
 SPACING, HOP, MARGIN = 0.2, 20.0, 5.0
 _GRID = np.linspace(0, HOP + 2 * MARGIN, round((HOP + 2 * MARGIN) / SPACING) + 1)
 #: The band-pass is a narrow Gaussian less a wide one. Their widths in seconds, for a sensor of
-#: velocity, and for fixes, whose differences are far noisier.
-SHARP, SMOOTH = (0.5, 2.0), (1.4, 2.5)
+#: velocity, and for fixes. Their differences are far noisier, so all but a trend must be kept.
+SHARP, SMOOTH = (0.5, 2.0), (1.5, math.inf)
 #: A sensor is not interpolated over a longer silence, in seconds.
 _LONGEST_GAP = 2.5
 #: An offset is ruled out if it is this much less likely than the best, in χ².
 _DECISIVE = 25.0
 #: The least share of the IMU's signal that the best offset must explain.
 _LEAST_SHARE = 0.25
+#: A rate that counts as a turn, in rad/s.
+_TURNING = 0.05
 
 
 class Window:
@@ -36,10 +38,14 @@ class Window:
         self.stamps = start + _GRID
         ends, intervals = increments[:, END], increments[:, END] - increments[:, START]
         rates = increments[:, RATE : RATE + 3]
-        self.force = np.average(increments[:, FORCE : FORCE + 3], axis=0, weights=intervals)
+        forces = increments[:, FORCE : FORCE + 3]
+        # In a turn, part of the force is centripetal.
+        turning = np.linalg.norm(rates, axis=1) / _TURNING
+        self.straight_force = (intervals / (1 + turning**4)) @ forces
+        force = np.average(forces, axis=0, weights=intervals)
         # A vehicle that stays upright has no lasting rate but about the vertical: the rest is bias.
         bias = np.average(rates, axis=0, weights=intervals)
-        bias -= self.force * (bias @ self.force) / (self.force @ self.force + 1e-9)
+        bias -= force * (bias @ force) / (force @ force + 1e-9)
         after = chained(increments[:, ROTATION : ROTATION + 3] - np.outer(intervals, bias))
         gains = increments[1:, DELTA_VELOCITY : DELTA_VELOCITY + 3, None]
         self.velocity = self._on_grid(ends[1:], np.cumsum((after[:-1] @ gains)[:, :, 0], axis=0))
@@ -105,6 +111,8 @@ class GroundMatch(Match):
 
     def add(self, window: Window, t: Array, values: Array) -> None:
         velocity, known = window.shifted(t, values, self.offsets)
+        if self._band[1] == math.inf:  # A trend is fitted to the whole window.
+            known *= known.all(axis=1, keepdims=True)
         band_pass = _band_pass(self._band)
         theirs = (velocity.real @ band_pass.T + 1j * (velocity.imag @ band_pass.T)) * known
         up = window.up / (np.linalg.norm(window.up) + 1e-9)
@@ -174,8 +182,12 @@ def _band_pass(widths: tuple[float, float] = SHARP) -> Array:
     reach = round(MARGIN / SPACING)
     t = SPACING * np.arange(1 - reach, reach)
     narrow, wide = (np.exp(-((t / width) ** 2) / 2) for width in widths)
-    kernel = np.convolve(narrow / narrow.sum() - wide / wide.sum(), [-1, 0, 1]) / (2 * SPACING)
+    kernel = narrow / narrow.sum() - (wide / wide.sum() if widths[1] < math.inf else 0)
+    kernel = np.convolve(kernel, [-1, 0, 1]) / (2 * SPACING)
     matrix = np.zeros((len(_GRID) - len(kernel), len(_GRID)))
     for index, row in enumerate(matrix):
         row[index : index + len(kernel)] = kernel
+    if widths[1] == math.inf:
+        trends = np.vander(np.linspace(-1, 1, len(matrix)), 2)
+        matrix -= trends @ np.linalg.pinv(trends) @ matrix
     return matrix

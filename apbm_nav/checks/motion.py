@@ -105,11 +105,12 @@ class MotionWatch:
         for stream, offset in offsets.items():
             if offset and abs(offset[0]) > _HARMLESS[stream][is_final] + 3 * offset[1]:
                 found.append(offset_finding(self._settings, stream, offset[0]))
+        found = found or self._scale_findings()  # Speeds compare only on one clock.
         if forward := self.forward(0.15 if is_final else 0.06):
             tolerance = max(_ASKEW[is_final], forward[1])
             askew = mounting_finding(self._settings, self._force, forward[0], tolerance)
-            found += [askew] if askew else []
-        return found + self._scale_findings()
+            found = [askew, *found] if askew else found
+        return found
 
     def _use_up_to(self, end: float) -> bool:
         before = self.windows
@@ -135,10 +136,10 @@ class MotionWatch:
         return rows[: rows[:, 0].searchsorted(start + HOP + 2 * (MARGIN + self._reach) + 3)]
 
     def _use(self, window: Window, tables: dict[Stream, Array]) -> None:
+        self._force += window.straight_force
         if not np.sqrt(np.mean(window.acceleration**2)) > _CALM:
             return
         self.windows += 1
-        self._force += window.force
         series = {stream: self._series(stream, rows) for stream, rows in tables.items()}
         for stream, (t, values) in series.items():
             if stream in (WHEEL_SPEED, DVL):

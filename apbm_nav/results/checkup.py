@@ -150,10 +150,7 @@ def _check_motion(checkup: Checkup, raw: Tables) -> None:
     increments, sensors = _cleaned(settings, raw)
     if settings.text("mechanization") != "strapdown" or not len(increments):
         return
-    motion = MotionWatch(settings, _REACH)
-    for stream, rows in (*sensors.items(), (INCREMENT, increments)):
-        motion.add(stream, rows)
-    motion.finish()
+    motion = _watched(settings, increments, sensors, _REACH)
     checkup.offsets = dict.fromkeys(sensors) | motion.offsets()
     found = motion.findings(is_final=True)
     causes = {finding.cause for finding in found}
@@ -161,7 +158,19 @@ def _check_motion(checkup: Checkup, raw: Tables) -> None:
     up = np.median(increments[:, FORCE : FORCE + 3], axis=0)
     if "imu mounting" not in causes and math.hypot(*up) > 1:
         checkup.note([mounting_finding(settings, up, None, _TILT[settings.text("vehicle")])])
-    checkup.note(sorted(found, key=lambda finding: finding.cause != "imu mounting"))
+    checkup.note(found)
+    if any(cause.endswith(" clock") for cause in causes):
+        settings = _whole(checkup.settings, raw)
+        again = _watched(settings, *_cleaned(settings, raw), 3.0).findings(is_final=True)
+        checkup.note(finding for finding in again if finding.cause == "wheel_speed scale")
+
+
+def _watched(settings: Settings, increments: Array, sensors: Tables, reach: float) -> MotionWatch:
+    motion = MotionWatch(settings, reach)
+    for stream, rows in (*sensors.items(), (INCREMENT, increments)):
+        motion.add(stream, rows)
+    motion.finish()
+    return motion
 
 
 def _check_errors(checkup: Checkup, raw: Tables) -> None:
