@@ -55,7 +55,8 @@ class ArrivalWatch:
             lead = sensor.latest - now
             if not sensor.is_fresh:
                 early = self._start - sensor.latest
-                if early > self._max_delay and not sensor.leads[1:] and now > self._start + 10:
+                is_whole = sensor.latest > sensor.first and not (sensor.has_met or sensor.leads[1:])
+                if is_whole and early > self._max_delay and now > self._start + 10:
                     self._say_apart(stream, f"ends {early:.1f} s before the IMU begins")
             elif -self._max_delay - (now - start) <= lead <= _MAX_LEAD + step:
                 sensor.has_met = True

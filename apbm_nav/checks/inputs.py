@@ -7,9 +7,10 @@ import numpy as np
 from apbm_nav.checks.arrival import ArrivalWatch
 from apbm_nav.checks.claims import CLAIMANTS, claim_findings
 from apbm_nav.checks.finding import Finding, report
+from apbm_nav.checks.kernels import chained
 from apbm_nav.checks.motion import MotionWatch
 from apbm_nav.checks.rest import at_rest, rest_findings
-from apbm_nav.checks.series import in_order
+from apbm_nav.checks.series import in_order, local_track
 from apbm_nav.inertial.increments import END, START
 from apbm_nav.records import INCREMENT, SENSORS, Array, Findings, Stream
 from apbm_nav.settings import Settings
@@ -17,10 +18,16 @@ from apbm_nav.settings import Settings
 #: Seconds of clock offset that the motion is searched for. `apbm-nav check` looks further.
 _REACH = 6.0
 #: The search ends after so many windows with manoeuvres, or the lesser number if it has an answer.
-_FEWEST_WINDOWS, _MOST_WINDOWS = 3, 9
+_FEWEST_WINDOWS, _MOST_WINDOWS = 3, 15
 #: Seconds after which the noise at rest and the stated accuracies are looked at.
 _LOOKS = (12.0, 60.0)
 _MOST_TABLES = 30_000
+
+
+def warm_up_checks() -> None:
+    """They first run well after the start, when nothing may wait for the compiler."""
+    chained(np.zeros((2, 3)))
+    local_track(np.zeros((2, 3)))
 
 
 class InputWatch:

@@ -10,7 +10,8 @@ from apbm_nav.records import Array
 
 def local_track(fixes: Array) -> Array:
     """East + i·north from the first fix, in metres."""
-    places = np.column_stack([fixes[:, 1:3], np.zeros(len(fixes))])
+    places = np.zeros((len(fixes), 3))
+    places[:, :2] = fixes[:, 1:3]
     return track_to_map(as_vector(places[0]), places)[:, :2] @ [1, 1j]
 
 

@@ -76,20 +76,19 @@ def _likely_vehicle(arguments: argparse.Namespace) -> str:
 
 def _streams(checkup: "Checkup") -> Iterator[str]:
     log = checkup.log
-    types = getattr(log, "types", {})
+    types = {name: kind.replace("/msg/", "/") for name, kind in checkup.topics.items()}
     rows = [("Stream", "Source", "Type", "Rows", "Hz", "Seconds", "Gaps")]
     for stream, held in checkup.streams.items():
         gaps = f"{held.gaps}, up to {held.longest_interval:.2f} s" if held.gaps else "none"
-        kind = types.get(stream, "CSV").replace("/msg/", "/")
+        kind = types.get(log.sources[stream], "CSV")
         figures = str(held.rows), f"{held.rate:.1f}", f"{held.last - held.first:.1f}"
         rows.append((stream.name, log.sources[stream], kind, *figures, gaps))
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for row in rows:
         cells = zip(row, "<<<>>><", widths, strict=True)
         yield "  ".join(f"{cell:{side}{width}}" for cell, side, width in cells).rstrip()
-    if unused := getattr(log, "unused", {}):
-        names = (f"{name} ({kind.replace('/msg/', '/')})" for name, kind in sorted(unused.items()))
-        yield from _entry("Not used", ", ".join(names))
+    unused = sorted(types.keys() - set(log.sources.values()))
+    yield from _entry("Not used", ", ".join(f"{name} ({types[name]})" for name in unused))
 
 
 def _measured(checkup: "Checkup") -> Iterator[str]:
@@ -153,7 +152,7 @@ def _write(path: Path, checkup: "Checkup", given: Settings, is_assumed: bool) ->
     values = {name: value for name, value in given.given.items() if value != defaults.get(name)}
     if not is_assumed:
         values["vehicle"] = given.text("vehicle")
-    if getattr(checkup.log, "types", None):  # A bag's topics are the robot's, so `up` needs them.
+    if checkup.topics:  # A bag's topics are the robot's, so `up` needs them.
         for stream, topic in checkup.log.sources.items():
             if topic != f"/{stream.topic}":
                 values[f"topics.{stream.name}"] = topic

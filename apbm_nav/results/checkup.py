@@ -23,6 +23,7 @@ from apbm_nav.errors import InputError
 from apbm_nav.inertial.increments import FORCE, MAX_GAP, merge
 from apbm_nav.inertial.samples import SampleIntegrator
 from apbm_nav.logs import Log, open_log
+from apbm_nav.logs.bags.listing import topic_types
 from apbm_nav.offline import Driver
 from apbm_nav.records import IMU, INCREMENT, SATELLITES, Array, Findings, Level, Status, Stream
 from apbm_nav.settings import Settings
@@ -45,6 +46,8 @@ class Checkup:
     #: With the remedies applied.
     settings: Settings
     streams: dict[Stream, Inventory]
+    #: The type of every topic of a bag. Empty for a CSV folder.
+    topics: dict[str, str]
     findings: list[Finding] = field(default_factory=list)
     remedies: dict[str, Value] = field(default_factory=dict)
     rest: Rest | None = None
@@ -68,7 +71,7 @@ class Checkup:
 def check_log(path: Path | str, settings: Settings) -> Checkup:
     log = open_log(path, settings, all_sensors=True)
     streams = {stream: take_inventory(log.read(stream)) for stream in log.streams}
-    checkup = Checkup(log, settings.overridden(log.implied_settings), streams)
+    checkup = Checkup(log, settings.overridden(log.implied_settings), streams, topic_types(log))
     raw = {stream: _opening(log.read(stream)) for stream in log.streams}
     checkup.note(_span_finding(checkup.settings, s, streams) for s in streams)
     checkup.note(_unit_findings(checkup.settings, raw))
@@ -83,14 +86,17 @@ def check_log(path: Path | str, settings: Settings) -> Checkup:
 def _opening(chunks: Iterable[Array]) -> Array:
     """The first rows of a stream, up to where its clock restarts."""
     kept: list[Array] = []
+    end = math.inf
     for rows in chunks:
-        if kept and not kept[-1][-1, 0] <= rows[0, 0] <= kept[0][0, 0] + LONGEST:
+        if not kept:  # The very first stamps may be zero.
+            end = rows.item(min(len(rows) // 2, 50), 0) + LONGEST
+        elif not kept[-1][-1, 0] <= rows[0, 0] <= end:
             break
         kept.append(rows)
         if sum(map(len, kept)) > _MOST_ROWS:
             break
     rows = np.concatenate(kept)
-    return rows[rows[:, 0] <= rows[len(rows) // 100, 0] + LONGEST]
+    return rows[rows[:, 0] <= end]
 
 
 def _span_finding(

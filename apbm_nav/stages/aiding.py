@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from apbm_nav.checks.inputs import InputWatch
+from apbm_nav.checks.inputs import InputWatch, warm_up_checks
 from apbm_nav.fusion.aids import AIDS
 from apbm_nav.fusion.aids.aid import Outcome
 from apbm_nav.fusion.navigator import Measurement, Navigator
@@ -125,6 +125,9 @@ class AidingStage(Stage):
         warn_of_trouble(self._timeline.solution, self.findings)
         messages: list[Message] = [(STATE, np.array(states))] if states else []
         return [*messages, (RESIDUAL, _residual_rows(outcomes))] if outcomes else messages
+
+    def warm_up(self) -> None:
+        warm_up_checks()
 
     def statuses(self) -> list[Status]:
         solution, now = self._timeline.solution, self._timeline.now

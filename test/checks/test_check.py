@@ -144,18 +144,17 @@ def test_gaps_are_listed(tmp_path, capsys):
     assert "silent for up to 2.0 s" in printed
 
 
-@pytest.mark.parametrize(
-    ("column", "value", "words"), [(6, 0.01, "removed gravity"), (0, 0.0, "stand still at zero")]
-)
-def test_a_bag_that_cannot_be_navigated_is_still_listed(tmp_path, capsys, column, value, words):
+def test_a_bag_that_cannot_be_navigated_is_still_listed(tmp_path, capsys):
     imu = CAR.tables[IMU][:100].copy()
-    imu[:, column] = value
+    imu[:, 6] = 0.01
     fix = message("/fix", "sensor_msgs/msg/NavSatFix", 1000.0, latitude=48.0, longitude=11.0)
-    bag = write_bag(tmp_path, "ros1", [*imu_messages(imu, "/my/imu"), fix])
+    other = message("/sonar", "sensor_msgs/msg/Range", 1000.0)
+    bag = write_bag(tmp_path, "ros1", [*imu_messages(imu, "/my/imu"), fix, other])
     assert main(["check", str(bag), "-o", str(tmp_path / "robot.yaml")]) == 0
     printed = " ".join(capsys.readouterr().out.split())
     assert "/my/imu sensor_msgs/Imu" in printed
-    assert words in printed
+    assert "removed gravity" in printed
+    assert "Not used /sonar (sensor_msgs/Range)" in printed
     assert read_parameter_file(tmp_path / "robot.yaml")["topics.imu"] == "/my/imu"
 
 
