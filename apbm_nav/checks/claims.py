@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from apbm_nav.checks.finding import Finding, rounded
-from apbm_nav.checks.series import local_track, means_per_second
+from apbm_nav.checks.series import despiked, local_track, means_per_second
 from apbm_nav.geo.earth import STANDARD_GRAVITY
 from apbm_nav.records import DVL, GNSS_POSITION, GNSS_VELOCITY, WHEEL_SPEED, Array, Stream
 from apbm_nav.settings import SCHEMA, Settings
@@ -24,6 +24,9 @@ _MANOEUVRES = 0.05
 _USELESS = 100.0
 #: Altitudes are compared over so many seconds, and the IMU's slope may be off by this much.
 _CLIMB_TIME, _SLOPE_ERROR = 40, 0.05
+#: How far the IMU may be pitched on the vehicle without a finding of its own, in radians.
+_PITCH_ERROR = 0.15
+_STD_UP = GNSS_POSITION.index("std_u")
 
 
 def stated_error(stream: Stream, rows: Array) -> float | None:
@@ -72,7 +75,7 @@ def _altitude_finding(
 ) -> Finding | None:
     """On wheels, the climb follows from the speed and from the slope that the IMU senses."""
     fixes = sensors[GNSS_POSITION]
-    fixes = fixes[np.isfinite(fixes[:, 3])]
+    fixes = despiked(fixes[np.isfinite(fixes[:, 3]) & (fixes[:, _STD_UP] > 0)])
     t, means = means_per_second(increments)
     if len(fixes) < _ENOUGH_ROWS or len(t) < _CLIMB_TIME + 10:
         return None
@@ -82,25 +85,23 @@ def _altitude_finding(
         speed = np.abs(np.gradient(np.interp(t, fixes[:, 0], local_track(fixes)), t))
     # Work done by the forward force is height gained plus kinetic energy.
     climb = (np.cumsum(speed * means[:, 3]) - speed**2 / 2) / STANDARD_GRAVITY
-    unexplained = np.interp(t, fixes[:, 0], fixes[:, 3]) - climb
-    heard = np.abs(fixes[:, 0].searchsorted(t + 1.5) - fixes[:, 0].searchsorted(t - 1.5)) > 0
-    unexplained[~heard] = np.nan
-
-    def over_spans(values: Array) -> Array:
-        return np.abs(values[_CLIMB_TIME:] - values[:-_CLIMB_TIME])
-
-    wander = over_spans(unexplained)
-    excess = wander - _SLOPE_ERROR * over_spans(np.cumsum(np.abs(speed)))
-    known = np.isfinite(excess) & (over_spans(t) < _CLIMB_TIME + 1)
-    stated = fixes[:, GNSS_POSITION.index("std_u")]
-    if known.sum() < 10 or 2 * (stated > 0).sum() < len(stated):
+    is_silent = fixes[:, 0].searchsorted(t + 1.5) == fixes[:, 0].searchsorted(t - 1.5)
+    is_silent |= np.diff(t, prepend=t[0]) > 1.5
+    sums = np.array(
+        [np.interp(t, fixes[:, 0], fixes[:, 3]) - climb, np.cumsum(speed), np.cumsum(is_silent)]
+    )
+    wander, way, silence = sums[:, _CLIMB_TIME:] - sums[:, :-_CLIMB_TIME]
+    wander, way = wander[silence == 0], way[silence == 0]
+    if len(way) < 10:
         return None
-    claim = float(np.median(stated[stated > 0]))
-    worst = float(np.quantile(excess[known], 0.95))
+    pitch = np.clip(wander @ way / (way @ way + 1), -_PITCH_ERROR, _PITCH_ERROR)
+    excess = np.abs(wander - pitch * way) - _SLOPE_ERROR * np.abs(way)
+    claim = float(np.median(fixes[:, _STD_UP]))
+    worst = float(np.quantile(excess, 0.95))
     if worst < 7 * max(claim, settings.number("gnss_position.min_vertical_std")) + 2:
         return None
     observed = (
-        f"The altitude of the fixes wanders by {np.quantile(wander[known], 0.95):.0f} m in "
+        f"The altitude of the fixes wanders by {np.quantile(np.abs(wander), 0.95):.0f} m in "
         f"{_CLIMB_TIME} s more than the vehicle climbs, yet they state an error of {claim:.2g} m."
     )
     remedy = {"gnss_position.min_vertical_std": min(rounded(worst / 2), 1e3)}

@@ -18,7 +18,7 @@ from apbm_nav.checks.matching import (
     Window,
 )
 from apbm_nav.checks.mounting import mounting_finding
-from apbm_nav.checks.series import in_order, local_track
+from apbm_nav.checks.series import despiked, in_order, local_track
 from apbm_nav.geo.rotation import mounting_matrix
 from apbm_nav.inertial.increments import END, GAP, MAX_GAP, START
 from apbm_nav.records import (
@@ -162,7 +162,7 @@ class MotionWatch:
             t, values = (t[1:] + t[:-1]) / 2, np.column_stack([velocity.real, velocity.imag])
         elif stream is DVL:
             values = values @ mounting_matrix(self._settings.vector("dvl.mounting")).T
-        t, values = t[1:-1], np.median([values[:-2, :2], values[1:-1, :2], values[2:, :2]], axis=0)
+        t, values = t[1:-1], despiked(values[:, :2])
         return t, values[:, 0] if stream in (WHEEL_SPEED, DVL) else values @ [1, 1j]
 
     def _add_ways(self, window: Window, *series: tuple[Array, Array]) -> None:

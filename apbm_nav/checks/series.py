@@ -15,6 +15,11 @@ def local_track(fixes: Array) -> Array:
     return track_to_map(as_vector(places[0]), places)[:, :2] @ [1, 1j]
 
 
+def despiked(rows: Array) -> Array:
+    """The median of each three rows, which no isolated false value survives."""
+    return np.median([rows[:-2], rows[1:-1], rows[2:]], axis=0) if len(rows) > 2 else rows[:0]
+
+
 def in_order(rows: Array) -> Array:
     """Sorted, with one row per stamp."""
     return rows[np.unique(rows[:, 0], return_index=True)[1]]
