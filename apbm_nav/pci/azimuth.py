@@ -14,16 +14,18 @@ from apbm_nav.pci.turning import TURNING, TurnSampler
 from apbm_nav.pci.window import Window
 from apbm_nav.records import Array
 
-#: From the plainest up. Each must beat the last on held-out data, and the rest are tried only if
-#: the first finds a cascade, which keeps a good gyro cheap.
-_FORMS = (
-    Options(memory=1, degree=3, max_cascades=1, max_candidates=1),
+#: From the plainest up. Each must beat the last on held-out data, and the richer are tried only
+#: if a plain one finds a cascade, which keeps a good gyro cheap.
+_PLAIN = tuple(Options(memory=1, degree=d, max_cascades=1, max_candidates=1) for d in (1, 3))
+_RICHER = (
     Options(memory=1, degree=DEGREE, max_cascades=1, max_candidates=1),
     Options(memory=MEMORY, degree=3, max_cascades=CASCADES, max_candidates=6),
 )
 _BIAS_ALONE = Options(memory=1, max_cascades=0)
 #: With rates that span less, in rad/s, a cascade would only model the gyro's own noise.
 _LEAST_SPAN = 0.1
+#: What one term of a polynomial is expected to add, as a share of that span.
+_TERM_SHARE = 0.1
 _LEAST_ROWS, _LEAST_COURSES = 12, 20
 #: A fit is due when the time or the turning has grown by this share, and by at least these amounts
 #: in seconds and radians. With no model in use, the share is larger.
@@ -83,29 +85,36 @@ class AzimuthLearner:
             self.model = None
             return
         left, std = drift.bias_left(model.predict(drift.rate))
-        at_zero = model.predict([0.0]).item()
-        low, high = model.output_range
-        shape = replace(
-            model, offset=model.offset - at_zero, output_range=(low - at_zero, high - at_zero)
-        )
-        self.model = GyroModel(now, at_zero + left, std, shape)
+        bias, shape = _split(model, left)
+        self.model = GyroModel(now, bias, std, shape)
 
 
 def _best_model(drift: Drift) -> tuple[Model, Regression]:
-    baseline = drift.baseline()
+    baseline, span = drift.baseline(), float(np.ptp(drift.rate[drift.taught]))
+    term_std = _TERM_SHARE * max(span, _LEAST_SPAN)
 
     def search(options: Options) -> tuple[Model, Regression]:
         recent = lagged(drift.rate, options.memory)
-        return Search(recent, baseline, options, drift.observe, drift.taught).run()
+        return Search(recent, baseline, options, drift.observe, drift.taught, term_std).run()
 
-    if drift.course_count < _LEAST_COURSES or np.ptp(drift.rate[drift.taught]) < _LEAST_SPAN:
+    if drift.course_count < _LEAST_COURSES or span < _LEAST_SPAN:
         return search(_BIAS_ALONE)
-    best = search(_FORMS[0])
-    for options in _FORMS[1:] if best[0].cascades else ():
-        rival = search(options)
-        if rival[1].beats(best[1]):
-            best = rival
+    best = search(_PLAIN[0])
+    for options in (*_PLAIN[1:], *_RICHER):
+        if options in _PLAIN or best[0].cascades:
+            rival = search(options)
+            best = rival if rival[1].beats(best[1]) else best
     return best
+
+
+def _split(model: Model, bias_left: float) -> tuple[float, Model]:
+    """The bias, which is the reading at rest, and a shape that is zero for that reading."""
+    at_rest = 0.0
+    for _ in range(4):
+        at_rest = model.steady(np.array([at_rest + bias_left])).item()
+    low, high = model.output_range
+    limits = (low - at_rest, high - at_rest)
+    return at_rest + bias_left, replace(model, offset=model.offset - at_rest, output_range=limits)
 
 
 def _span(model: Model) -> float:

@@ -56,10 +56,13 @@ class Search:
         options: Options,
         observe: Callable[[Array], Array] = lambda columns: columns,
         taught: slice | np.ndarray = slice(None),
+        term_std: float = np.inf,
     ) -> None:
-        """`taught` picks the samples that the fitted rows depend on."""
+        """`taught` picks the samples that the fitted rows depend on. If those rows have unit
+        variance, `term_std` is a prior on what each term of a polynomial adds at most.
+        """
         self._baseline, self._options, self._observe = baseline, options, observe
-        self._taught = taught
+        self._taught, self._precision = taught, term_std**-2
         self._random = np.random.default_rng(options.seed)
         self._seen = seen = recent[taught]
         self._range = (float(seen.min()), float(seen.max()))
@@ -81,9 +84,9 @@ class Search:
                 break
             response = self._candidate(fit, tried, rejections)
             u = self._x @ response
-            size = float(np.sqrt(np.mean(np.square(u[self._taught])))) or 1.0
-            powers = np.vander(u / size, options.degree + 1, increasing=True)
-            trial = fit.extended(self._observe(powers), refit=options.refit)
+            size = float(np.abs(u[self._taught]).max()) or 1.0
+            powers = np.cumprod([np.ones_like(u), *[u / size] * options.degree], axis=0).T
+            trial = fit.extended(self._observe(powers), self._precision, options.refit)
             # Eq. 11. The mean square of a least-squares fit is what it takes off the residual's.
             threshold = 4 / np.count_nonzero(~held_out) * fit.mean_square
             if fit.mean_square - trial.mean_square <= threshold:

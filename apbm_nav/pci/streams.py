@@ -36,7 +36,7 @@ _FIRST_CASCADE = GYRO_MODEL.index("response_0_0")
 class GyroModel(NamedTuple):
     """The z gyro reads the true rate + `bias` + `shape` of its own recent readings.
 
-    `shape` is zero for a reading of zero, so `bias` means what the filter's state means.
+    `shape` is zero for the reading at rest, so `bias` means what the filter's state means.
     """
 
     fitted_at: float

@@ -28,7 +28,8 @@ _PREFACE = (
     "# Parallel cascade identification\n\n"
     "Horizontal RMS errors in the outages, in metres. KF-PCI is the `pci` node. The injected error "
     "is gz′ = 1.05·gz + 0.4·gz² − 0.3·gz³ + 0.002. The paper's drives are not public, so compare "
-    "gains rather than metres."
+    "gains rather than metres. In Table 3 the node corrects the gyro as well as the ranges: with "
+    "no satellite, its gain is the gyro's alone."
 )
 
 

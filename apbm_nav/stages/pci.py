@@ -41,6 +41,7 @@ _MAX_WAITING = 10_000
 _MAX_LEAD = 5.0
 #: An IMU that is silent for longer, in seconds, starts the evidence afresh.
 _MAX_SILENCE = 60.0
+_IDLE_PERIOD = 3 * RENEWAL
 _PLACE = STATE.span("lat", "alt")
 
 
@@ -92,6 +93,12 @@ class PciStage(Stage):
         increments = self._waiting[INCREMENT]
         if not increments or self._now <= increments[-1].item(-1, END) < self._due:
             return []
+        # With no model at stake, renewals can be empty, and the work is cheaper in larger lots.
+        latest = increments[-1].item(-1, END)
+        is_idle = self._azimuth.model is None and not self._is_tight
+        if is_idle and 0 <= latest - self._now < _IDLE_PERIOD:
+            self._due = latest + RENEWAL
+            return [(GYRO_MODEL, gyro_table(latest, None))]
         tables = {stream: np.concatenate(rows) for stream, rows in self._waiting.items() if rows}
         for waiting in self._waiting.values():
             waiting.clear()
