@@ -1,4 +1,4 @@
-"""Prints what PCI gains on the `city` log, with its own gyro and with injected errors, and its cost.
+"""Prints what PCI gains on the `city` log, with its own gyro and injected errors, and its cost.
 
 `apbm-nav reproduce pci --log` has the partial outages.
 """

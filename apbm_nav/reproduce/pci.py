@@ -120,7 +120,9 @@ def _table_3(key: str, drive: Drive, output: _Output) -> None:
 
     # Loose coupling has no fix with fewer than four satellites, however many that is.
     loose = mean_error(0, False, "loose") if GNSS_POSITION in drive.tables else np.nan
-    tight = {n: (mean_error(n, False, "tight"), mean_error(n, True, "tight")) for n in PAPER_TABLE_3}
+    tight = {
+        n: (mean_error(n, False, "tight"), mean_error(n, True, "tight")) for n in PAPER_TABLE_3
+    }
     output.numbers[key]["table_3"] = {"loose": None if np.isnan(loose) else loose, "tight": tight}
     output.figures[f"{key}_table_3"] = pci_figures.by_satellites(
         {drive.name: tight, "Paper": PAPER_TABLE_3}
@@ -128,8 +130,19 @@ def _table_3(key: str, drive: Drive, output: _Output) -> None:
     heads = ["Satellites", "Loose KF", "Tight KF", "Gain of tight", "Tight KF-PCI", "Gain of PCI"]
     heads += ["Paper: KF", "Paper: KF-PCI", "Paper: gain"]
     rows = [
-        [count, loose, plain, _gain(loose, plain), learned, _gain(plain, learned), *its, _gain(*its)]
-        for (count, (plain, learned)), its in zip(tight.items(), PAPER_TABLE_3.values(), strict=True)
+        [
+            count,
+            loose,
+            plain,
+            _gain(loose, plain),
+            learned,
+            _gain(plain, learned),
+            *its,
+            _gain(*its),
+        ]
+        for (count, (plain, learned)), its in zip(
+            tight.items(), PAPER_TABLE_3.values(), strict=True
+        )
     ]
     output.parts.append(table(f"Table 3 on {drive.name}: 3D RISS, 60 s outages", heads, rows))
 

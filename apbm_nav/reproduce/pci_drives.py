@@ -53,7 +53,9 @@ class Drive:
     def with_short_outages(self, satellites: int) -> "Drive":
         starts, ends = self.outages[:, :2].T
         ends = np.minimum(ends, starts + SHORT_OUTAGE)
-        return replace(self, outages=np.column_stack([starts, ends, np.full_like(ends, satellites)]))
+        return replace(
+            self, outages=np.column_stack([starts, ends, np.full_like(ends, satellites)])
+        )
 
     def run(self, mechanization: str, pci: bool, coupling: str = "loose") -> Run:
         chosen = {"mechanization": mechanization, "gnss.coupling": coupling, "pci.enabled": pci}

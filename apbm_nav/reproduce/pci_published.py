@@ -30,7 +30,9 @@ def corrected_as_published(drive: Drive, trajectory: Array) -> Array:
         model = fit(_wrapped(predicted), errors, _OPTIONS, held_out=0)
         ticks = np.arange(start, end + 1, np.median(np.diff(seen[:, 0])))
         turns = model.predict(_wrapped(np.interp(ticks, t, yaw)), extrapolate=True)
-        corrected[inside, 1:3] = _turned(trajectory[inside, 1:3], np.interp(t[inside], ticks, turns))
+        corrected[inside, 1:3] = _turned(
+            trajectory[inside, 1:3], np.interp(t[inside], ticks, turns)
+        )
     return corrected
 
 

@@ -29,7 +29,10 @@ def build(result: Result) -> Html | None:
         parts += [tag("p", text), _use_over_time(result, offered)]
         parts += [_shape(model)] if model.shape.cascades else []
     if RANGES in statuses:
-        parts += [tag("h3", "Pseudoranges"), tag("p", f"At the end: {statuses[RANGES]['message']}.")]
+        parts += [
+            tag("h3", "Pseudoranges"),
+            tag("p", f"At the end: {statuses[RANGES]['message']}."),
+        ]
         errors = [
             (name.removeprefix(_ERROR_OF), f"{metres:.2f}")
             for name, metres in statuses[RANGES].items()
