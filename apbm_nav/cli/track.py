@@ -120,7 +120,12 @@ def _check_paths(arguments: argparse.Namespace) -> None:
     if arguments.plot and arguments.plot.suffix.lower() not in _PICTURES:
         raise InputError(f"--plot {arguments.plot}: must end in {', '.join(_PICTURES)}")
     taken = {arguments.file.resolve()}
-    for path in filter(None, (arguments.output, arguments.plot, arguments.save or arguments.load)):
+    # A model may be saved over the one that was loaded.
+    if arguments.load and not (
+        arguments.save and arguments.save.resolve() == arguments.load.resolve()
+    ):
+        taken.add(arguments.load.resolve())
+    for path in filter(None, (arguments.output, arguments.plot, arguments.save)):
         if path.resolve() in taken or not path.name:
             raise InputError(f"{path}: each file that is read or written needs a name of its own")
         taken.add(path.resolve())

@@ -23,6 +23,10 @@ class Position:
     isotropic: ClassVar[bool] = True
     guess: ClassVar[Pair] = (1.0, 1.0)
 
+    def __post_init__(self) -> None:
+        if self.std is not None and not 0 < self.std < math.inf:
+            raise ValueError(f"std must be above zero, or None, not {self.std}")
+
     @property
     def variances(self) -> Pair | None:
         return None if self.std is None else (self.std**2, self.std**2)
@@ -55,6 +59,10 @@ class SignalAndBearing:
     exponent: float = 2.2
     isotropic: ClassVar[bool] = False
     guess: ClassVar[Pair] = (1.0, 0.01)
+
+    def __post_init__(self) -> None:
+        if not all(0 < value < math.inf for value in (*(self.std or ()), self.exponent)):
+            raise ValueError("std and exponent must be above zero")
 
     @property
     def variances(self) -> Pair | None:

@@ -1,4 +1,6 @@
+import re
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -69,3 +71,16 @@ def test_ag_and_ap_agree_while_the_past_is_certain():
     assert np.array([[ag.predict(), ap.predict()] for _ in range(6)]) == pytest.approx(
         np.stack([expected, expected], axis=1)
     )
+
+
+def test_the_examples_in_the_docs_do_what_they_say():
+    page = Path(__file__).parents[2] / "docs" / "tracker.md"
+    seconds = np.arange(1, 151) / 10
+    given = {
+        "heights": -5 * np.log(np.cosh(1.4 * seconds)),  # A fall against drag, in closed form.
+        "readings": np.c_[seconds, 2 * seconds, 0 * seconds],
+    }
+    for example in re.findall(r"```python\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL):
+        exec(example, given)
+    assert given["apbm"].state[1] == pytest.approx(-7, abs=0.5)
+    assert given["path"][-1, :2] == pytest.approx([36, 0], abs=0.1)
