@@ -13,8 +13,9 @@ from apbm_nav.settings import Settings
 
 #: The specific force is judged by its mean over this many seconds, until so many have passed.
 _WINDOW, _ENOUGH_WINDOWS = 1.0, 3
-#: Rates that have held up through so many seconds of manoeuvres are in radians.
-_ENOUGH_MANOEUVRES = 30.0
+#: Rates that have held up through so many seconds of manoeuvres are in radians. A car may go
+#: long without a turn; a quadrotor shows it at take-off, and its aerobatics could mislead later.
+_ENOUGH_MANOEUVRES = {"land_vehicle": 180.0, "auv": 180.0, "quadrotor": 15.0}
 #: No vehicle starts on such a slope.
 _STEEPEST = math.radians(45)
 _ADJUSTED = "The samples are converted."
@@ -34,6 +35,7 @@ class ImuWatch:
         self._memory = np.zeros(MEMORY_SIZE)
         # A reduced IMU has no vertical accelerometer to find gravity with.
         self._windows_left = _ENOUGH_WINDOWS * (settings.text("mechanization") == "strapdown")
+        self._enough = _ENOUGH_MANOEUVRES[settings.text("vehicle")]
         self._doubts_rates = settings.text("imu.gyro_unit") != "deg/s"
 
     def admit(self, rows: Array) -> list[tuple[bool, Array]]:
@@ -48,7 +50,7 @@ class ImuWatch:
         runs = [(False, rows)]
         if self._doubts_rates:
             first = first_in_degrees(rows, self._memory)
-            self._doubts_rates = first < 0 and self._memory[MANOEUVRED_FOR] < _ENOUGH_MANOEUVRES
+            self._doubts_rates = first < 0 and self._memory[MANOEUVRED_FOR] < self._enough
             if first >= 0 and self._convert_rates(rows.item(first, 0)):
                 later = rows[first:].copy()
                 later[:, 1:4] *= self._scales[1:4]

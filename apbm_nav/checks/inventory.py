@@ -1,14 +1,22 @@
-"""How many rows a stream has, how fast they come, and where they pause."""
+"""A recorded stream as a whole: its rows, its rate, its gaps, and its span beside the IMU's."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
-from apbm_nav.records import Array
+from apbm_nav.checks.arrival import frozen
+from apbm_nav.checks.finding import Finding
+from apbm_nav.records import IMU, SATELLITES, Array, Stream
+from apbm_nav.settings import Settings
 
 #: An interval this many times the usual one is a gap.
 _GAP = 3.0
+#: The list of streams covers the whole log. The rest looks at no more seconds and rows than this.
+_LONGEST, _MOST_ROWS = 1800.0, 1_000_000
+#: A smaller clock offset than this, in seconds, is better found from the motion.
+_BEYOND_MOTION = 20.0
 
 
 @dataclass(frozen=True)
@@ -38,6 +46,44 @@ def take_inventory(chunks: Iterable[Array]) -> Inventory:
             gaps += int(np.count_nonzero(intervals > _GAP * period))
             longest = max(longest, float(intervals.max()))
     return Inventory(count, first, last, period, gaps, longest)
+
+
+def opening(chunks: Iterable[Array]) -> Array:
+    """The first rows of a stream, up to where its clock restarts."""
+    kept: list[Array] = []
+    end = math.inf
+    for rows in chunks:
+        if not kept:  # The very first stamps may be zero.
+            end = rows.item(min(len(rows) // 2, 50), 0) + _LONGEST
+        elif not kept[-1][-1, 0] <= rows[0, 0] <= end:
+            break
+        kept.append(rows)
+        if sum(map(len, kept)) > _MOST_ROWS:
+            break
+    rows = np.concatenate(kept)
+    return rows[rows[:, 0] <= end]
+
+
+def span_finding(
+    settings: Settings, stream: Stream, streams: dict[Stream, Inventory]
+) -> Finding | None:
+    """A stream that lies as a whole before or after the IMU's is on another clock."""
+    ours, imu, name = streams[stream], streams[IMU], f"time_offset.{stream.name}"
+    if ours.first == ours.last and stream is not SATELLITES:
+        return frozen(settings, stream, ours.first + settings.number(name), ours.rows)
+    lead = settings.number("time_offset.imu") - settings.number(name)
+    early, late = imu.first - ours.first + lead, imu.last - ours.last + lead
+    apart = max(-early, late) > imu.last - imu.first
+    shifted = abs(early - late) < 2 + 2 * ours.period and abs(early) > _BEYOND_MOTION
+    if not (apart or shifted):
+        return None
+    offset = (early + late) / 2 if shifted else early
+    observed = (
+        f"{stream.name} is on another clock: its stamps are {abs(offset):.1f} s "
+        f"{'behind' if offset > 0 else 'ahead of'} the IMU's, if the two started together."
+    )
+    remedy = {name: float(np.clip(round(settings.number(name) + offset, 2), -4e9, 4e9))}
+    return Finding(f"{stream.name} clock", observed, remedy)
 
 
 def _usual(intervals: Array) -> float:

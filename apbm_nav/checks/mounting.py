@@ -48,8 +48,10 @@ def mounting_finding(
         "`apbm-nav check` measures it on a log in which a vehicle with wheels or a DVL speeds up "
         "and turns."
     )
-    remedy = {"imu.mounting": _euler(mounting)}
-    return Finding("imu mounting", observed, remedy, advice if forward is None else "")
+    advice *= forward is None
+    if settings.flag("magnetometer.enabled"):
+        advice += " A magnetometer in the same case needs the same in magnetometer.mounting."
+    return Finding("imu mounting", observed, {"imu.mounting": _euler(mounting)}, advice.strip())
 
 
 def _angle(rotation: Array) -> float:

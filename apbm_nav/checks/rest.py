@@ -10,6 +10,7 @@ from apbm_nav.checks.series import local_track, means_per_second
 from apbm_nav.geo.earth import EARTH_RATE, STANDARD_GRAVITY
 from apbm_nav.records import DVL, GNSS_POSITION, GNSS_VELOCITY, WHEEL_SPEED, Array, Stream
 from apbm_nav.settings import Settings
+from apbm_nav.settings.grades import GRADES
 
 #: At rest, the means of two seconds in a row differ by less than this, in rad/s and m/s².
 _STEADY = np.repeat([0.02, 0.2], 3)
@@ -30,6 +31,17 @@ class Rest:
     accel_noise: float
     gyro_bias: float
     gravity: float
+
+    @property
+    def grade(self) -> str:
+        """The best `imu.grade` that the gyro lives up to at rest."""
+        fitting = (
+            grade
+            for grade, figures in reversed(GRADES.items())
+            if self.gyro_noise < 2 * figures["imu.gyro_noise"]
+            and self.gyro_bias < figures["imu.gyro_bias"] + EARTH_RATE
+        )
+        return next(fitting, "consumer")
 
 
 def at_rest(increments: Array, sensors: Mapping[Stream, Array]) -> Rest | None:

@@ -10,6 +10,7 @@ from apbm_nav.cli.options import add_settings_arguments, explain_compiling, sett
 from apbm_nav.errors import InputError
 from apbm_nav.settings import Settings, load_settings
 from apbm_nav.settings.files import parameter_file_text
+from apbm_nav.settings.grades import GRADES
 
 if TYPE_CHECKING:
     from apbm_nav.results.checkup import Checkup
@@ -105,13 +106,16 @@ def _measured(checkup: "Checkup") -> Iterator[str]:
             f"accelerometer noise {rest.accel_noise:.2g} m/s/√s, gravity {rest.gravity:.2f} m/s² "
             f"(from {rest.seconds} s)"
         )
+        grades = list(GRADES)
+        if grades.index(rest.grade) > grades.index(checkup.settings.text("imu.grade")):
+            text += f". If its data sheet agrees, imu.grade can be {rest.grade}"
     yield from _entry("IMU at rest", text)
     offsets = (
         f"{s.name} "
         + (f"{-o[0]:+.2f} ± {max(o[1], 0.01):.2f} s" if o else "unclear from this motion")
         for s, o in checkup.offsets.items()
     )
-    yield from _entry("Clock less IMU's", ", ".join(offsets))
+    yield from _entry("Clocks, ahead by", ", ".join(offsets))
     claims = (
         f"{s.name} " + (f"{std:.2g} {CLAIMANTS[s][0]}" if std else f"none, so {s.name}.std applies")
         for s, std in checkup.stated_errors.items()

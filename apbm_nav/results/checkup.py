@@ -5,16 +5,15 @@ Each round sees the log with the remedies of those before, since a wrong unit hi
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 
-from apbm_nav.checks.arrival import frozen
 from apbm_nav.checks.claims import CLAIMANTS, claim_findings, stated_error
 from apbm_nav.checks.finding import Finding
 from apbm_nav.checks.imu import ImuWatch
-from apbm_nav.checks.inventory import Inventory, take_inventory
+from apbm_nav.checks.inventory import Inventory, opening, span_finding, take_inventory
 from apbm_nav.checks.motion import MotionWatch
 from apbm_nav.checks.mounting import mounting_finding
 from apbm_nav.checks.rest import Rest, at_rest, rest_findings
@@ -25,13 +24,20 @@ from apbm_nav.inertial.samples import SampleIntegrator
 from apbm_nav.logs import Log, open_log
 from apbm_nav.logs.bags.listing import topic_types
 from apbm_nav.offline import Driver
-from apbm_nav.records import IMU, INCREMENT, SATELLITES, Array, Findings, Level, Status, Stream
+from apbm_nav.records import (
+    GNSS_POSITION,
+    IMU,
+    INCREMENT,
+    Array,
+    Findings,
+    Level,
+    Status,
+    Stream,
+)
 from apbm_nav.settings import Settings
 from apbm_nav.settings.schema import Value
 from apbm_nav.stages.intake import Intake
 
-#: The list of streams covers the whole log. The rest looks at no more seconds and rows than this.
-LONGEST, _MOST_ROWS = 1800.0, 1_000_000
 #: Seconds of clock offset that the motion is searched for. GPS time is 18 s ahead of UTC.
 _REACH = 25.0
 #: A mean tilt beyond this, in radians, is the IMU's and not the vehicle's.
@@ -63,62 +69,28 @@ class Checkup:
             self.remedies |= finding.remedy
             self.settings = self.settings.overridden(finding.remedy)
 
-    def note_warnings(self, warnings: dict[str, str]) -> None:
+    def note_warnings(self, said: Findings) -> None:
+        """Each has its remedy in its text, but for those that count dropped samples."""
         known = {finding.cause for finding in self.findings}
-        self.note(Finding(cause, text) for cause, text in warnings.items() if cause not in known)
+        for cause, text in said.warnings.items():
+            stream, advice = cause.split()[0], ""
+            if text.startswith("Dropped") and (count := said.dropped.get(stream)):
+                advice = f"None, if {count} lost in all is few. Else see to the sensor's driver."
+            self.note([Finding(cause, text, advice=advice)] * (cause not in known))
 
 
 def check_log(path: Path | str, settings: Settings) -> Checkup:
     log = open_log(path, settings, all_sensors=True)
     streams = {stream: take_inventory(log.read(stream)) for stream in log.streams}
     checkup = Checkup(log, settings.overridden(log.implied_settings), streams, topic_types(log))
-    raw = {stream: _opening(log.read(stream)) for stream in log.streams}
-    checkup.note(_span_finding(checkup.settings, s, streams) for s in streams)
-    checkup.note(_unit_findings(checkup.settings, raw))
-    if not any(f.cause in ("imu gravity", "imu clock") and not f.remedy for f in checkup.findings):
+    raw = {stream: opening(log.read(stream)) for stream in log.streams}
+    checkup.note(span_finding(checkup.settings, s, streams) for s in streams)
+    if _check_units(checkup, raw):
         _check_motion(checkup, raw)
         _check_errors(checkup, raw)
         _try_out(checkup, raw)
-    checkup.note_warnings(log.findings.warnings)
+    checkup.note_warnings(log.findings)
     return checkup
-
-
-def _opening(chunks: Iterable[Array]) -> Array:
-    """The first rows of a stream, up to where its clock restarts."""
-    kept: list[Array] = []
-    end = math.inf
-    for rows in chunks:
-        if not kept:  # The very first stamps may be zero.
-            end = rows.item(min(len(rows) // 2, 50), 0) + LONGEST
-        elif not kept[-1][-1, 0] <= rows[0, 0] <= end:
-            break
-        kept.append(rows)
-        if sum(map(len, kept)) > _MOST_ROWS:
-            break
-    rows = np.concatenate(kept)
-    return rows[rows[:, 0] <= end]
-
-
-def _span_finding(
-    settings: Settings, stream: Stream, streams: dict[Stream, Inventory]
-) -> Finding | None:
-    """A stream that lies as a whole before or after the IMU's is on another clock."""
-    ours, imu, name = streams[stream], streams[IMU], f"time_offset.{stream.name}"
-    if ours.first == ours.last and stream is not SATELLITES:
-        return frozen(settings, stream, ours.first + settings.number(name), ours.rows)
-    lead = settings.number("time_offset.imu") - settings.number(name)
-    early, late = imu.first - ours.first + lead, imu.last - ours.last + lead
-    apart = max(-early, late) > imu.last - imu.first
-    shifted = abs(early - late) < 2 + 2 * ours.period and abs(early) > _REACH - 5
-    if not (apart or shifted):
-        return None
-    offset = (early + late) / 2 if shifted else early
-    observed = (
-        f"{stream.name} is on another clock: its stamps are {abs(offset):.1f} s "
-        f"{'behind' if offset > 0 else 'ahead of'} the IMU's, if the two started together."
-    )
-    remedy = {name: float(np.clip(round(settings.number(name) + offset, 2), -4e9, 4e9))}
-    return Finding(f"{stream.name} clock", observed, remedy)
 
 
 def _whole(settings: Settings, raw: Tables) -> Settings:
@@ -128,18 +100,19 @@ def _whole(settings: Settings, raw: Tables) -> Settings:
     return settings.overridden({"mechanization": "strapdown"}) if is_whole else settings
 
 
-def _unit_findings(settings: Settings, raw: Tables) -> list[Finding]:
-    settings = _whole(settings, raw)
+def _check_units(checkup: Checkup, raw: Tables) -> bool:
+    """Whether the IMU can be navigated on, given the remedies."""
+    settings = _whole(checkup.settings, raw)
     intake, watch = Intake(settings, Findings()), ImuWatch(settings, Findings())
-    clean = {stream: intake.clean(stream, rows)[1] for stream, rows in raw.items()}
-    if len(clean[IMU]):
-        watch.admit(in_order(clean[IMU]))
+    imu = in_order({stream: intake.clean(stream, rows)[1] for stream, rows in raw.items()}[IMU])
+    if len(imu):
+        watch.admit(imu)
     watch.found.pop("imu mounting", None)  # The motion tells it better.
     # What the stages do meanwhile is of no interest here.
-    found = [
-        Finding(f.cause, f.observed, f.remedy) if f.remedy else f for f in watch.found.values()
-    ]
-    return [*found, *intake.found.values()]
+    found = [replace(f, advice="") if f.remedy else f for f in watch.found.values()]
+    is_news = any(f.remedy and f not in checkup.findings for f in found)
+    checkup.note(f for f in (*found, *intake.found.values()) if f not in checkup.findings)
+    return _check_units(checkup, raw) if watch.refusal and is_news else not watch.refusal
 
 
 def _cleaned(settings: Settings, raw: Tables) -> tuple[Array, Tables]:
@@ -203,7 +176,9 @@ def _try_out(checkup: Checkup, raw: Tables) -> None:
         return
     for stage in driver.stages.values():
         checkup.statuses += stage.statuses()
-        checkup.note_warnings(stage.findings.warnings)
+        checkup.note_warnings(stage.findings)
     state = next(status for status in checkup.statuses if status.name == "filter")
     if state.level > Level.OK:
-        checkup.note([Finding("filter", f"At the end, the filter reports: {state.message}.")])
+        observed = f"At the end of a run, the filter reports: {state.message}."
+        advice = "Without GNSS, give the start in datum.latitude, datum.longitude and initial.yaw."
+        checkup.note([Finding("filter", observed, advice=advice * (GNSS_POSITION not in raw))])

@@ -101,6 +101,9 @@ class Intake:
         elif stream is IMU and self._is_reduced:
             absent = self._spare & ~(np.abs(rows[:, 1:]) <= self._limits[IMU][1:])
             rows = np.column_stack([rows[:, 0], np.where(absent, self._stand_ins, rows[:, 1:])])
+        elif stream is IMU and np.count_nonzero(rows[:, 4:]) < 3 * len(rows):
+            dead = np.count_nonzero(rows[:, 4:], axis=1) == 0
+            rows = self._without(stream, rows, dead, "read no force at all, not even gravity")
         broken = _broken(rows, _PLAUSIBLE[stream][0], self._limits[stream])
         rows = self._without(stream, rows, broken, "are not finite, or far out of range").copy()
         rows[:, 0] += self._offsets.get(stream, 0.0)

@@ -183,3 +183,19 @@ def test_the_husky_is_navigated_with_the_file_that_check_writes(data, tmp_path, 
     summary = json.loads((tmp_path / "summary.json").read_text())
     assert summary["warnings"] == []
     assert summary["aids"]["gnss_position"]["rejected"] < 10
+
+
+def test_a_wrong_unit_in_the_settings_is_put_right_and_does_not_hide_the_next(tmp_path):
+    tables = {stream: rows[rows[:, 0] < 1045] for stream, rows in copies().items()}
+    tables[IMU][:, 1:4] *= 180 / np.pi
+    write_log(tmp_path, tables)
+    checkup = check_log(tmp_path, load_settings("land_vehicle", None, ["imu.accel_unit=g"]))
+    assert checkup.remedies == {"imu.accel_unit": "m/s^2", "imu.gyro_unit": "deg/s"}
+
+
+def test_the_columns_that_a_reduced_imu_lacks_are_no_finding(tmp_path):
+    tables = {stream: rows[rows[:, 0] < 1065] for stream, rows in copies().items()}
+    tables[IMU][:, [1, 2, 4, 5, 6]] = np.nan
+    write_log(tmp_path, tables)
+    checkup = check_log(tmp_path, load_settings("land_vehicle", None, ["mechanization=riss2d"]))
+    assert checkup.findings == []

@@ -109,9 +109,10 @@ def test_an_imu_without_gravity_is_named_and_not_navigated_on(push):
     assert run.status["ins"].level == Level.ERROR
 
 
-def test_an_imu_that_reads_zero_while_it_boots_is_used_afterwards():
+@pytest.mark.parametrize("reading", [0.0, 0.01])
+def test_an_imu_that_reads_nothing_while_it_boots_is_used_afterwards(reading):
     tables = changed(PARKED, IMU)
-    tables[IMU][:250, 1:] = 0
+    tables[IMU][:250, 1:] = reading
     run = Run(PARKED, tables)
     assert run.estimates[0, 0] == pytest.approx(START + 2.5, abs=0.6)
     assert np.abs(run.attitude_error(10)[:, :2]).max() < 0.07
