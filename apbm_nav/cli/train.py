@@ -4,7 +4,11 @@ import argparse
 
 from apbm_nav.cli.dispatch import add_choice, execute_choice
 
-MODELS = {"step-size": "the step-size classifier", "noise": "the networks that estimate noise"}
+MODELS = {
+    "step-size": "the step-size classifier",
+    "noise": "the networks that estimate the sideslip filter's noise",
+    "navigation-noise": "the network that estimates the navigator's noise",
+}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -1,0 +1,111 @@
+"""Turns what a policy proposes into the offsets in force: quick to doubt, slow to trust.
+
+Settings that are about right are left exactly as they are. Innovations show whether a filter is
+consistent from one second to the next, and chasing that does not make it better in an outage.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from apbm_nav.noise import evidence as ev
+from apbm_nav.noise.innovation_matching import lasting_excess
+from apbm_nav.noise.offsets import CHANNELS, IMU_SENSORS, bounds
+from apbm_nav.records import Array
+from apbm_nav.settings import Settings
+
+#: The dead zones: proposals between these leave a setting as it is.
+_IMU_ZONE, _AID_ZONE = (-1.5, 0.7), (-math.log(5.0), math.log(2.0))
+#: An offset that has come back to this share of the zone's edge is dropped.
+_RETURN = 0.4
+# Time constants in seconds: of the proposals' smoothing; of a rise; of a fall below what is
+# configured; and of forgetting a rise, for a sensor that was bad once will be so again.
+_SMOOTHING, _RISE, _FALL, _FORGET = 2.0, 1.5, 6.0, 200.0
+#: Seconds of motion before trust is raised, at the start and after a long stop: at rest, every
+#: sensor looks better than it is.
+_PROBATION = 15.0
+#: These aids are assumptions, whose errors last. Their innovations never justify more trust.
+_ASSUMPTIONS = ("nonholonomic", "zero_velocity")
+#: An aid with fewer seconds of recent evidence than this is silent.
+_HEARD = 0.5
+#: No noise is raised from its setting unless the innovations show a recent NIS above this.
+_DISAGREEMENT = 1.5
+#: No aid's noise is lowered from its setting while its innovations are more correlated than this:
+#: they then show little of its error, as with a receiver that smooths its fixes.
+_CORRELATED = 0.6
+#: Trust that brings an aid's recent NIS above this is withdrawn, for so many seconds.
+_DISPROVED, _BAN = 5.0, 600.0
+_FIXES = CHANNELS.index("gnss_position")
+
+
+@dataclass
+class _Channel:
+    zone: tuple[float, float]
+    low: float
+    high: float
+    offset: float = 0.0
+    proposal: float = 0.0
+    #: Seconds for which it may not go further below zero.
+    barred: float = _PROBATION
+
+    def follow(self, proposal: float, dt: float, still: bool) -> None:
+        if not still:
+            self.barred = max(self.barred - dt, 0.0)
+        elif self.barred < _PROBATION:
+            self.barred += dt
+        proposal = min(max(proposal, min(self.offset, 0.0) if self.barred else self.low), self.high)
+        self.proposal += (proposal - self.proposal) * _share(dt, _SMOOTHING)
+        if not self.offset and self.zone[0] < self.proposal < self.zone[1]:
+            return
+        time = _RISE if self.proposal > self.offset else _FORGET if self.offset > 0 else _FALL
+        self.offset += (self.proposal - self.offset) * _share(dt, time)
+        if all(self.zone[0] < x / _RETURN < self.zone[1] for x in (self.offset, self.proposal)):
+            self.offset = 0.0
+
+    def withdraw_trust(self) -> None:
+        self.offset, self.proposal, self.barred = 0.0, 0.0, _BAN
+
+
+class Governor:
+    def __init__(self, settings: Settings) -> None:
+        zones = [_IMU_ZONE if name in IMU_SENSORS else _AID_ZONE for name in CHANNELS]
+        low, high = (limits.tolist() for limits in bounds(settings))
+        low = [0.0 if name in _ASSUMPTIONS else x for name, x in zip(CHANNELS, low, strict=True)]
+        self._channels = list(map(_Channel, zones, low, high))
+        self.offsets = np.zeros(len(CHANNELS))
+        #: The channels on which what was learned did worse than the settings, and was dropped.
+        self.withdrawn: set[str] = set()
+
+    def follow(self, proposals: Array, means: Array, dt: float, still: bool) -> None:
+        """`dt` is the seconds of evidence since the last call."""
+        quick, slow = means[:, ev.QUICK].tolist(), means[:, ev.SLOW].tolist()
+        recent = [aid[ev.NIS] if aid[ev.SECONDS] > _HEARD else None for aid in quick]
+        # The IMU answers for the worst of the aids.
+        shown = [max(nis or 0.0 for nis in recent)] * len(IMU_SENSORS) + recent
+        hidden = [False] * len(IMU_SENSORS) + [a[ev.LAGGED] > _CORRELATED * a[ev.NIS] for a in slow]
+        for index, proposal in enumerate(proposals.tolist()):
+            name, channel, nis = CHANNELS[index], self._channels[index], shown[index]
+            if nis is None or not math.isfinite(proposal):
+                continue  # A silent aid keeps its offset.
+            if channel.offset < 0 and (
+                lasting_excess(means) > 1 if name in IMU_SENSORS else nis > _DISPROVED
+            ):
+                channel.withdraw_trust()
+                self.withdrawn.add(name)
+                continue
+            if name == "gnss_velocity" and (fixes := self._channels[_FIXES].offset) < 0:
+                # Small innovations may be a velocity's caution or its misstatement. A receiver
+                # that understates its fixes too settles that.
+                own = 0.5 * math.log(slow[index - len(IMU_SENSORS)][ev.JITTER] + 1e-12)
+                proposal = min(proposal, max(fixes, own)) if own < channel.zone[0] else proposal
+            if channel.offset <= 0 and nis < _DISAGREEMENT:
+                proposal = min(proposal, 0.0)
+            if channel.offset >= 0 and hidden[index]:
+                proposal = max(proposal, 0.0)
+            channel.follow(proposal, dt, still)
+        self.offsets = np.array([channel.offset for channel in self._channels])
+
+
+def _share(dt: float, time: float) -> float:
+    return 1 - math.exp(-dt / time)

@@ -1,0 +1,92 @@
+"""What the `noise` node learns: how far each sensor is from what the settings say of it.
+
+An aid's offset is the natural logarithm of a factor on its standard deviation. The gyro's and the
+accelerometer's count grades, worse being positive: an IMU that is noisier than declared also has
+larger biases and scale errors, and those do more harm than its noise.
+"""
+
+import math
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from apbm_nav.records import Array, Stream
+from apbm_nav.settings import Settings
+from apbm_nav.settings.grades import GRADES
+from apbm_nav.settings.groups.noise import SCALED_AIDS
+
+IMU_SENSORS = ("gyro", "accel")
+CHANNELS = (*IMU_SENSORS, *SCALED_AIDS)
+IMU_OFFSETS, AID_OFFSETS = slice(0, 2), slice(2, len(CHANNELS))
+
+#: The offsets that `aiding` is to use from now on.
+NOISE = Stream("noise", "apbm_nav/noise", " ".join(CHANNELS))
+
+#: No aid's standard deviation is changed by more than this factor.
+MAX_FACTOR = 100.0
+
+
+class Figures(NamedTuple):
+    """One sensor's error figures, or factors on them. Each is the setting `imu.SENSOR_NAME`."""
+
+    noise: float
+    vibration_share: float
+    bias: float
+    bias_walk: float
+    scale_error: float
+
+
+#: From the best to the worst. Two further rungs stand for IMUs that are worse than `consumer`.
+LADDER = ("navigation", "tactical", "industrial", "consumer")
+WORST_RUNG = len(LADDER) + 1
+_FURTHER_RUNG = Figures(noise=4.0, vibration_share=2.0, bias=2.5, bias_walk=5.0, scale_error=2.0)
+
+
+def setting_names(sensor: str) -> list[str]:
+    return [f"imu.{sensor}_{figure}" for figure in Figures._fields]
+
+
+def _log_ladder(sensor: str) -> Array:
+    graded = np.log([[GRADES[grade][name] for name in setting_names(sensor)] for grade in LADDER])
+    return np.vstack([graded, graded[-1] + np.outer([1, 2], np.log(_FURTHER_RUNG))])
+
+
+_LOG_LADDERS = {sensor: _log_ladder(sensor) for sensor in IMU_SENSORS}
+
+
+def rung_of(settings: Settings) -> int:
+    return LADDER.index(settings.text("imu.grade"))
+
+
+def figures_at(sensor: str, rung: float) -> Array:
+    """`Figures` at a place on the ladder, which may be between two rungs."""
+    rung = min(max(rung, 0.0), WORST_RUNG)
+    below = min(int(rung), WORST_RUNG - 1)
+    low, high = _LOG_LADDERS[sensor][below : below + 2]
+    return np.exp(low + (rung - below) * (high - low))
+
+
+@lru_cache(maxsize=16)
+def factors(sensor: str, rung: int, offset: float) -> Figures:
+    """What an offset multiplies the configured figures by."""
+    return Figures(*(figures_at(sensor, rung + offset) / figures_at(sensor, rung)).tolist())
+
+
+def bounds(settings: Settings) -> tuple[Array, Array]:
+    """The lowest and the highest offsets."""
+    rung, reach = rung_of(settings), [math.log(MAX_FACTOR)] * len(SCALED_AIDS)
+    low, high = -np.array([rung] * 2 + reach), np.array([WORST_RUNG - rung] * 2 + reach)
+    if settings.text("mechanization") != "strapdown":
+        # RISS takes its accelerometers' errors for motion, so they cannot be judged.
+        low[IMU_OFFSETS] = high[CHANNELS.index("accel")] = 0.0
+    return low, high
+
+
+def described(channel: str, offset: float) -> str:
+    if not offset:
+        return "as configured"
+    side = "worse" if offset > 0 else "better"
+    if channel in IMU_SENSORS:
+        return f"{abs(offset):.1f} grades {side} than configured"
+    return f"{math.exp(abs(offset)):.1f} times {side} than stated"

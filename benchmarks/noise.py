@@ -1,0 +1,134 @@
+"""Prints the outage error of each `noise.policy` on the real logs, with right and wrong settings.
+
+Each figure is the mean over the log's outages, moved by each of --shifts. The limit is a multiple
+of what `fixed` reaches with the right settings.
+"""
+
+import argparse
+import tempfile
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from accuracy import error_of
+from cases import CASES, add_data_argument, outages_of
+
+from apbm_nav.errors import InputError
+from apbm_nav.results import navigate
+from apbm_nav.settings import SCHEMA, load_settings
+
+POLICIES = SCHEMA["noise.policy"].choices
+
+
+@dataclass(frozen=True)
+class Fault:
+    case: str
+    label: str = "right settings"
+    grade: str | None = None
+    #: Factors on the standard deviations that are stated for fixes, and for GNSS velocities.
+    position: float = 1.0
+    velocity: float = 1.0
+
+
+def _gnss_faults(case: str) -> list[Fault]:
+    return [
+        Fault(case, "fixes claim σ/10", position=0.1),
+        Fault(case, "fixes claim 10σ", position=10.0),
+        Fault(case, "fixes and velocity claim σ/10", position=0.1, velocity=0.1),
+        Fault(case, "fixes and velocity claim 10σ", position=10.0, velocity=10.0),
+    ]
+
+
+FAULTS = [
+    Fault("suburb"),
+    Fault("suburb", "declared tactical", grade="tactical"),
+    *_gnss_faults("suburb"),
+    Fault("city"),
+    *_gnss_faults("city"),
+    Fault("quadrotor"),
+    Fault("quadrotor", "declared tactical", grade="tactical"),
+    Fault("auv"),
+]
+
+
+def with_claim(log: Path, factor: float, folder: Path) -> Path:
+    """A copy of `log` in which each fix states `factor` times its standard deviations."""
+    if factor == 1:
+        return log
+    for file in log.iterdir():
+        if file.name != "gnss.csv":
+            (folder / file.name).symlink_to(file.resolve())
+    fixes = np.genfromtxt(log / "gnss.csv", delimiter=",", names=True)
+    for name in ("std_e", "std_n", "std_u"):
+        fixes[name] *= factor
+    np.savetxt(
+        folder / "gnss.csv", fixes, "%.17g", ",", header=",".join(fixes.dtype.names), comments=""
+    )
+    return folder
+
+
+def shifted_outages(log: Path, shift: float, path: Path) -> Path | None:
+    if (outages := outages_of(log)) is None:
+        return None
+    spans = np.loadtxt(outages, delimiter=",", skiprows=1, usecols=(0, 1), ndmin=2) + shift
+    np.savetxt(path, spans, "%.3f", ",", header="start,end", comments="")
+    return path
+
+
+def measure(fault: Fault, policy: str, data: Path, shifts: list[float]) -> tuple[float, float]:
+    """The error in metres, and the CPU seconds of a run."""
+    case, errors, seconds = CASES[fault.case], [], []
+    settings = load_settings(case.vehicle)
+    changes = {
+        "imu.grade": fault.grade or case.grade,
+        "noise.policy": policy,
+        "gnss_velocity.std": fault.velocity * settings.number("gnss_velocity.std"),
+    }
+    for name in case.logs:
+        with tempfile.TemporaryDirectory() as folder:
+            log = with_claim(data / name, fault.position, Path(folder))
+            for shift in shifts if outages_of(log) else [0.0]:
+                start = time.process_time()
+                result = navigate(
+                    log,
+                    settings.overridden(changes),
+                    outages=shifted_outages(log, shift, Path(folder, "shifted.txt")),
+                    init_from_reference=case.init_from_reference,
+                )
+                seconds.append(time.process_time() - start)
+                errors.append(error_of(result.summary["scores"]))
+    return float(np.mean(errors)), min(seconds)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    add_data_argument(parser)
+    parser.add_argument("--only", choices=CASES, action="append", help="may be repeated")
+    parser.add_argument("--shifts", type=float, nargs="+", default=[0.0], metavar="SECONDS")
+    arguments = parser.parse_args()
+    heads = [
+        "Log",
+        "Case",
+        *(f"`{p}` (m)" for p in POLICIES),
+        "Limit (m)",
+        "CPU, `learned`/`fixed`",
+    ]
+    print("|", " | ".join(heads), "|\n" + "|---" * len(heads) + "|", flush=True)
+    faults = [fault for fault in FAULTS if fault.case in (arguments.only or CASES)]
+    try:
+        measure(Fault("suburb"), "learned", arguments.data, [0.0])  # Loads the compiled code.
+        for fault in faults:
+            found = {p: measure(fault, p, arguments.data, arguments.shifts) for p in POLICIES}
+            if is_right := fault == Fault(fault.case):
+                right = found["fixed"][0]
+            figures = [*(error for error, _ in found.values()), (1.05 if is_right else 1.5) * right]
+            figures.append(found["learned"][1] / found["fixed"][1])
+            cells = [fault.case, fault.label, *(f"{figure:.2f}" for figure in figures)]
+            print("|", " | ".join(cells), "|", flush=True)
+    except InputError as error:
+        parser.error(str(error))
+
+
+if __name__ == "__main__":
+    main()
