@@ -11,19 +11,23 @@ from apbm_nav.records import Array
 @compiled
 def predict(covariance: Array, rows: Array, noise: Array, decay: Array, walk: Array) -> Array:
     """Φ·P·Φᵀ + Q. Φ is diag(decay) with `rows` on top; Q is diag(walk) plus `noise` on top."""
-    transition = np.zeros(covariance.shape)
-    for i in range(len(decay)):
-        transition[i, i] = decay[i]
-    for i in range(rows.shape[0]):
-        for j in range(rows.shape[1]):
-            transition[i, j] = rows[i, j]
-    result = transition @ covariance @ transition.T
-    for i in range(len(noise)):
-        for j in range(len(noise)):
-            result[i, j] += noise[i, j]
-    for i in range(len(walk)):
+    size, top = len(decay), len(rows)
+    mixed = rows @ covariance[: rows.shape[1]]
+    result = np.empty((size, size))
+    for i in range(top, size):
+        for j in range(top, size):
+            result[i, j] = covariance[i, j] * (decay[i] * decay[j])
+    for i in range(top):
+        for j in range(top, size):
+            result[i, j] = result[j, i] = mixed[i, j] * decay[j]
+        for j in range(i + 1):
+            total = noise[i, j]
+            for k in range(rows.shape[1]):
+                total += mixed[i, k] * rows[j, k]
+            result[i, j] = result[j, i] = total
+    for i in range(size):
         result[i, i] += walk[i]
-    return (result + result.T) * 0.5
+    return result
 
 
 @compiled

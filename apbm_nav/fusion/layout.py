@@ -7,6 +7,7 @@ import numpy.typing as npt
 
 from apbm_nav.inertial.riss import ACCELERATION_STD, ACCELERATION_TIME
 from apbm_nav.inertial.state import ACCEL_BIAS, MOTION_SIZE
+from apbm_nav.records import Array
 from apbm_nav.settings import Settings
 
 
@@ -43,7 +44,11 @@ class Layout:
         return len(self.std)
 
     def add(
-        self, name: str, std: npt.ArrayLike, walk: float = 0.0, correlation_time: float = math.inf
+        self,
+        name: str,
+        std: npt.ArrayLike,
+        walk: float | Array = 0.0,
+        correlation_time: float = math.inf,
     ) -> slice:
         """Add states that start at zero with the spread `std`, and return where they are."""
         if name in self.blocks:  # Two aids may share states.

@@ -9,6 +9,7 @@ from apbm_nav.fusion.aids.magnetometer import Magnetometer
 from apbm_nav.fusion.aids.nonholonomic import Nonholonomic
 from apbm_nav.fusion.aids.pseudorange import Pseudorange
 from apbm_nav.fusion.aids.range_rate import RangeRate
+from apbm_nav.fusion.aids.vehicle_model import VehicleModel
 from apbm_nav.fusion.aids.wheel_speed import WheelSpeed
 from apbm_nav.fusion.aids.zero_rate import ZeroRate
 from apbm_nav.fusion.aids.zero_velocity import ZeroVelocity
@@ -27,4 +28,5 @@ AIDS: tuple[type[Aid], ...] = (
     Magnetometer,
     Pseudorange,
     RangeRate,
+    VehicleModel,
 )

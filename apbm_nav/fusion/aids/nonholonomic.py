@@ -23,6 +23,15 @@ _PIVOT_PLAY = 0.1
 _SLOPE_WALK = 3e-5
 #: Until the speed is known this well (m/s), the constraint would fix a direction without a length.
 _MAX_SPEED_STD = 2.0
+#: The memory that is true while the learned vehicle model does this aid's job.
+REPLACED = "nonholonomic_replaced"
+
+
+def add_wheel_geometry(settings: Settings, layout: Layout) -> tuple[slice, int]:
+    """Where the two slopes and the axle's distance are in the state."""
+    slope_std = settings.number("nonholonomic.mounting_error")
+    slopes = layout.add("travel_slopes", [slope_std] * 2, walk=_SLOPE_WALK)
+    return slopes, layout.add("axle_distance", _AXLE_STD).start
 
 
 class Nonholonomic(Aid):
@@ -35,9 +44,7 @@ class Nonholonomic(Aid):
         super().__init__(settings, layout)
         self._lever = lever_arm(settings, "nonholonomic")
         self._variance = settings.number("nonholonomic.std") ** 2
-        slope_std = settings.number("nonholonomic.mounting_error")
-        self._slopes = layout.add("travel_slopes", [slope_std] * 2, walk=_SLOPE_WALK)
-        self._axle = layout.add("axle_distance", _AXLE_STD).start
+        self._slopes, self._axle = add_wheel_geometry(settings, layout)
 
     @classmethod
     def is_wanted(cls, settings: Settings) -> bool:
@@ -45,7 +52,7 @@ class Nonholonomic(Aid):
         return super().is_wanted(settings) and settings.text("mechanization") == "strapdown"
 
     def observe(self, belief: Belief, row: Array) -> Observation | None:
-        if belief.still:
+        if belief.still or belief.memory.get(REPLACED):
             return None
         state = belief.state
         velocity, jacobian = body_velocity(state, belief.motion, self._lever)

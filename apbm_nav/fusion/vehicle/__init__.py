@@ -1,0 +1,1 @@
+"""The parts of the learned vehicle model, which `aids.vehicle_model` puts together."""
