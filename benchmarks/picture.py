@@ -23,7 +23,7 @@ def main() -> None:
     )
     ours, truth = np.concatenate(tables), result.reference
     origin = as_vector(truth[0, 1:4])
-    blind = np.any([(ours[:, 0] > a) & (ours[:, 0] <= b) for a, b, _ in result.outages], axis=0)
+    blind = np.any([(ours[:, 0] > a) & (ours[:, 0] <= b) for a, b, *_ in result.outages], axis=0)
     estimate, reference = (track_to_map(origin, rows[:, 1:4].copy()) for rows in (ours, truth))
     figure = Figure(figsize=(9, 4.6), layout="constrained")
     axes = figure.subplots()
