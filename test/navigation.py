@@ -1,5 +1,6 @@
 """Navigates simulated logs in memory, and compares the result with the truth."""
 
+from copy import copy
 from dataclasses import replace
 from functools import cache
 
@@ -12,13 +13,15 @@ from apbm_nav.logs import withhold
 from apbm_nav.offline import Driver
 from apbm_nav.records import ESTIMATE, INITIAL_POSE, REFERENCE, STATE
 from apbm_nav.settings import load_settings
-from apbm_nav.sim import SCENARIOS, simulate
+from apbm_nav.sim import SCENARIOS, VARIANTS, simulate
 
 
 @cache
 def simulated(vehicle, seed=0, **changes):
     """A short log. It is shared between tests, so copy a table before changing it."""
-    scenario = replace(SCENARIOS[vehicle], **({"duration": 70.0, "rest": 8.0} | changes))
+    scenario = replace(
+        (SCENARIOS | VARIANTS)[vehicle], **({"duration": 70.0, "rest": 8.0} | changes)
+    )
     return scenario, simulate(scenario, seed)
 
 
@@ -34,12 +37,14 @@ def without(tables, stream, start, end):
 
 
 class Run:
-    def __init__(self, simulation, tables=None, settings=(), outages=(), delays=()):
+    def __init__(self, simulation, tables=None, settings=(), outages=(), delays=(), smooth=False):
         scenario, self.log = simulation
         self.start = self.log.reference[0, 0]
         chosen = {"imu.grade": scenario.grade or "navigation"} | dict(settings)
-        self.driver = Driver(load_settings(scenario.vehicle).overridden(chosen))
-        cuts = np.array([(self.start + a, self.start + b, 0) for a, b in outages]).reshape(-1, 3)
+        self.driver = Driver(load_settings(scenario.vehicle).overridden(chosen), smooth)
+        # Each outage is start and end, then perhaps the satellites left and 1 for the DVL.
+        cuts = np.array([(*cut, 0, 0)[:4] for cut in outages], dtype=float).reshape(-1, 4)
+        cuts[:, :2] += self.start
         sources = {
             stream: withhold(stream, rows if isinstance(rows, list) else [rows], cuts)
             for stream, rows in (tables or self.log.tables).items()
@@ -53,6 +58,19 @@ class Run:
         self.status = {status.name: status for stage in stages for status in stage.statuses()}
         self.warnings = " ".join(w for stage in stages for w in stage.findings.warnings.values())
         self.dropped = {k: v for stage in stages for k, v in stage.findings.dropped.items()}
+
+    def smoothed(self):
+        """The same run, with the smoothed estimates."""
+        twin = copy(self)
+        twin.estimates = np.concatenate(list(self.driver.smoothed()))
+        return twin
+
+    def rms_error(self, start=0.0, end=np.inf):
+        return np.sqrt(np.square(self.error_enu(start, end)[:, :2]).sum(axis=1).mean())
+
+    def error_over_sigma(self, start=0.0, end=np.inf):
+        stds = self.paired(start, end)[0][:, ESTIMATE.span("std_e", "std_n")]
+        return np.sqrt(np.square(self.error_enu(start, end)[:, :2] / stds).mean())
 
     def count(self, aid, what):
         return self.status[aid].values[what]

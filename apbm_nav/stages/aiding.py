@@ -133,7 +133,7 @@ class AidingStage(Stage):
         solution, now = self._timeline.solution, self._timeline.now
         return [
             filter_status(solution, self.navigator.layout, self._steps),
-            *(aid_status(aid, solution.status[aid.name], now) for aid in self.navigator.aids),
+            *(aid_status(aid, solution, now) for aid in self.navigator.aids),
             *(
                 a.status(belief)
                 for a in self.navigator.advice.values()

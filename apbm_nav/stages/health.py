@@ -3,7 +3,6 @@
 import math
 
 from apbm_nav.fusion.aids.aid import Aid
-from apbm_nav.fusion.belief import AidStatus
 from apbm_nav.fusion.layout import Layout
 from apbm_nav.fusion.solution import Solution
 from apbm_nav.records import Findings, Level, Status
@@ -35,7 +34,8 @@ def filter_status(solution: Solution, layout: Layout, steps: int) -> Status:
     return Status("filter", Level.OK, "aligned", values)
 
 
-def aid_status(aid: Aid, status: AidStatus, now: float) -> Status:
+def aid_status(aid: Aid, solution: Solution, now: float) -> Status:
+    status = solution.status[aid.name]
     silence = now - status.last_tried
     level, message = Level.OK, "in use"
     if not math.isfinite(silence) and aid.needed_by and aid.stream and not status.skipped:
@@ -54,6 +54,7 @@ def aid_status(aid: Aid, status: AidStatus, now: float) -> Status:
         "skipped": status.skipped,
         "resets": status.resets,
         "mean_nis": round(status.mean_nis, 3),
+        **(aid.remarks(solution.bank[0]) if solution.bank else {}),
     }
     return Status(aid.name, level, message, values)
 

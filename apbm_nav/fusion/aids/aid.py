@@ -86,6 +86,10 @@ class Aid(ABC):
         """After `timeout` of rejections, widen the states that must be wrong."""
         belief.widen(VELOCITY, [np.linalg.norm(observation.innovation)] * 3)
 
+    def remarks(self, belief: Belief) -> dict[str, float | int | str]:
+        """What its status shows beside the counts."""
+        return {}
+
     def is_due(self, belief: Belief, t: float) -> bool:
         return t - belief.status[self.name].last_tried >= self.min_interval
 

@@ -28,6 +28,8 @@ from apbm_nav.settings import Settings
 _TEACHERS, _AIDED_FOR = ("gnss_position", "gnss_velocity", "dvl", "pseudorange"), 1.5
 #: The model waits until the heading is known this well, in radians.
 _MAX_YAW_STD = 0.2
+#: Seconds of rejections after which the miss is taken for the model's own.
+_PATIENCE = 0.7
 #: A weight drifts by its first spread in this many seconds, as load and trim change.
 _WEIGHT_LIFE = 1e5
 _SIGNALS, _TRIAL, _RECORD, _LAST = (f"vehicle_{x}" for x in ("signals", "trial", "record", "last"))
@@ -94,7 +96,11 @@ class VehicleModel(Aid):
         if is_aided:
             trial = trial and trial._replace(activity=trial.activity + activity * interval)
             memory[_TRIAL] = self._tried(belief, terms, trial)
-        return super().apply_all(belief, row)
+        outcomes = super().apply_all(belief, row)
+        if belief.status[self.name].locked_out >= _PATIENCE:
+            # The vehicle does something that the model does not know, so the model gives way.
+            belief.widen(self._lasting.start, 2 * outcomes[0].observation.innovation)
+        return outcomes
 
     def observe(self, belief: Belief, row: Array) -> Observation:
         body = self._body
@@ -105,9 +111,14 @@ class VehicleModel(Aid):
         variance = self.record(belief).scale * (body.white_std**2 * activity / interval)
         return Observation(-miss, jacobian, variance, body.first_axis)
 
-    def recover(self, belief: Belief, observation: Observation) -> None:
-        """The vehicle does something that the model does not know, so the model gives way."""
-        belief.widen(self._lasting.start, 2 * observation.innovation)
+    def remarks(self, belief: Belief) -> dict[str, float | int | str]:
+        record = self.record(belief)
+        return {
+            "in_outages": "used" if record.is_earned else "not used: it has not beaten physics",
+            "trials": record.count,
+            "miss": round(math.sqrt(record.miss), 4),
+            "miss_without": round(math.sqrt(record.plain_miss), 4),
+        }
 
     def record(self, belief: Belief) -> Record:
         return belief.memory.get(_RECORD, self._first_record)
