@@ -10,6 +10,7 @@ from apbm_nav.logs.atomic import staged_files
 from apbm_nav.records import Array, Findings
 from apbm_nav.results.exports import FORMATS, exporting
 from apbm_nav.results.navigation import Result, navigate
+from apbm_nav.results.noise_file import NOISE_FILE, noise_file_text
 from apbm_nav.results.trajectory import COLUMNS, HEADER, csv_lines
 from apbm_nav.settings import Settings
 
@@ -71,7 +72,10 @@ def write_results(
 
             write_reference(staged(REFERENCE_TUM), result.log, result.summary["log"]["map_origin"])
         result.summary["warnings"] += findings.warnings.values()
-        texts = {REPORT: render_report(result) if render_report else None}
+        texts = {
+            REPORT: render_report(result) if render_report else None,
+            NOISE_FILE: noise_file_text(result),
+        }
         for name, text in texts.items():
             if text is not None:
                 # A file's name need not be valid Unicode.

@@ -5,9 +5,11 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from apbm_nav.fusion.aids import AIDS
 from apbm_nav.records import RESIDUAL, Array, Stream
 
 _AID, _AXIS, _USED = (RESIDUAL.index(column) for column in ("aid", "axis", "used"))
+_LAST_AXIS = np.array([len(aid.axes) - 1 for aid in AIDS])
 
 
 class Thinned:
@@ -51,6 +53,8 @@ class History:
             self._streams.setdefault(stream, Thinned(stream.width)).add(rows)
             return
         series = rows[:, [_AID, _AXIS, _USED]]
+        # A satellite's axis is its number. They all make one series.
+        series[:, 1] = np.minimum(series[:, 1], _LAST_AXIS[rows[:, _AID].astype(int)])
         for key in np.unique(series, axis=0):
             chosen = rows[(series == key).all(axis=1)]
             self._residuals[int(key[0]), int(key[1]), bool(key[2])].add(chosen)

@@ -45,7 +45,7 @@ class InsStage(Stage):
         self._clock = ImuClock(settings, self.findings)
         self._watch = ImuWatch(settings, self.findings)
         self._safe_step = settings.number("step_size.seconds")
-        self._is_advised = settings.as_dict().get("step_size.policy", "fixed") != "fixed"
+        self._is_advised = settings.text("step_size.policy") != "fixed"
         self._sample_count = 0
         #: Told of each run of clean samples, and whether it starts a new clock. For the smoother.
         self.on_samples: Callable[[Array, bool], None] | None = None

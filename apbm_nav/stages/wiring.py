@@ -24,13 +24,11 @@ class _Node:
 _NODES = {
     "ins": _Node("InsStage"),
     "aiding": _Node("AidingStage"),
-    "pci": _Node("PciStage", lambda s: bool(s.as_dict().get("pci.enabled"))),
-    "step_size": _Node(
-        "StepSizeStage", lambda s: s.as_dict().get("step_size.policy", "fixed") != "fixed"
-    ),
-    "noise": _Node("NoiseStage", lambda s: s.as_dict().get("noise.policy", "fixed") != "fixed"),
-    "tracker": _Node("TrackerStage", lambda s: bool(s.as_dict().get("tracker.enabled")), True),
-    "sideslip": _Node("SideslipStage", lambda s: bool(s.as_dict().get("sideslip.enabled")), True),
+    "pci": _Node("PciStage", lambda s: s.flag("pci.enabled")),
+    "step_size": _Node("StepSizeStage", lambda s: s.text("step_size.policy") != "fixed"),
+    "noise": _Node("NoiseStage", lambda s: s.text("noise.policy") != "fixed"),
+    "tracker": _Node("TrackerStage", lambda s: s.flag("tracker.enabled"), live_only=True),
+    "sideslip": _Node("SideslipStage", lambda s: s.flag("sideslip.enabled"), live_only=True),
 }
 
 NODE_NAMES = tuple(_NODES)

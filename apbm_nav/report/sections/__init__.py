@@ -7,7 +7,17 @@ its file and list it here.
 from collections.abc import Callable
 
 from apbm_nav.report.markup import Html
-from apbm_nav.report.sections import aids, biases, details, error, overview, track
+from apbm_nav.report.sections import (
+    aids,
+    biases,
+    details,
+    error,
+    noise,
+    overview,
+    pci,
+    steps,
+    track,
+)
 from apbm_nav.results import Result
 
 SECTIONS: tuple[Callable[[Result], Html | None], ...] = (
@@ -17,5 +27,8 @@ SECTIONS: tuple[Callable[[Result], Html | None], ...] = (
     error.build,
     biases.build,
     aids.build,
+    noise.build,
+    pci.build,
+    steps.build,
     details.build,
 )
