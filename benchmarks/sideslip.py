@@ -1,13 +1,10 @@
-"""Sideslip error on the `racetrack` log, for each noise policy, with and without the tyre term.
-
-python benchmarks/sideslip.py DATA_FOLDER
-"""
+"""Sideslip error on the `racetrack` log, for each noise policy, with and without the tyre term."""
 
 import argparse
 import time
-from pathlib import Path
 
 import numpy as np
+from cases import add_data_argument
 
 from apbm_nav.logs.table import Table
 from apbm_nav.records import Findings
@@ -47,7 +44,7 @@ CASES = {
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path)
+    add_data_argument(parser)
     folder = parser.parse_args().data / "racetrack"
     rows = Table(folder / "chassis.csv", CHASSIS.columns).read()
     truth = Table(folder / "reference.csv", ("t", "sideslip")).read()[:, 1]

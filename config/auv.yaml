@@ -16,3 +16,9 @@
       drift: 0.003
     magnetometer:
       enabled: true
+    vehicle_model:
+      enabled: true                # learns the cruise, for when the DVL loses the bottom
+    noise:
+      policy: learned              # finds sensors that are worse than they claim
+    step_size:
+      seconds: 0.2

@@ -10,3 +10,9 @@
       lever_arm: [0.0, 0.0, 0.0]   # the antenna in base_link (m)
     nonholonomic:
       enabled: true                # wheels do not slide sideways; false for mecanum wheels
+    vehicle_model:
+      enabled: true                # learns how this vehicle slips and sways
+    noise:
+      policy: learned              # finds sensors that are worse than they claim
+    pci:
+      enabled: true                # learns the gyro's error, and each satellite's

@@ -14,3 +14,9 @@
       lever_arm: [0.0, 0.0, 0.0]   # the antenna in base_link (m)
     magnetometer:
       enabled: true                # gives the heading before take-off and in a hover
+    vehicle_model:
+      enabled: true                # learns the drag and the wind
+    noise:
+      policy: learned              # finds sensors that are worse than they claim
+    step_size:
+      seconds: 0.2

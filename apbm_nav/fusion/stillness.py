@@ -16,6 +16,9 @@ _MAX_SPEED = 2.0
 _DWELL = 0.3
 #: With the velocity still unknown, the velocity sensors get this long to object, in seconds.
 _BLIND_DWELL = 2.5
+#: A hull glides so smoothly that an estimate which drifts through zero would pass for a stop. Once
+#: it has moved, its speed must be known this well, in m/s.
+_MAX_SPEED_STD_AFLOAT = 0.2
 _QUIET_SINCE = "quiet_since"
 
 
@@ -25,6 +28,7 @@ class StillnessDetector:
     def __init__(self, settings: Settings) -> None:
         self._accel = settings.number("stillness.accel")
         self._gyro = settings.number("stillness.gyro")
+        self._is_afloat = settings.text("vehicle") == "auv"
 
     def update(self, belief: Belief, increment: Array) -> None:
         since = belief.memory.pop(_QUIET_SINCE, belief.t)
@@ -38,6 +42,9 @@ class StillnessDetector:
         state, variance = belief.state, belief.covariance.diagonal().tolist()
         speed_std = math.sqrt(sum(variance[VELOCITY : VELOCITY + 3]))
         if math.hypot(*vector_at(state, VELOCITY)) > min(0.05 + 3 * speed_std, _MAX_SPEED):
+            return
+        has_moved = belief.moving_until > -math.inf
+        if self._is_afloat and has_moved and speed_std > _MAX_SPEED_STD_AFLOAT:
             return
         # A steady turn or push does not wander. The limits leave room for what vibration adds.
         rate_limit = 5 * self._gyro + 3 * math.sqrt(sum(variance[GYRO_BIAS : GYRO_BIAS + 3]))

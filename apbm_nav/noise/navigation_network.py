@@ -72,7 +72,7 @@ class Features:
             ratios[[3, 5]] = -1.0
         about = (self._rung, np.log(min(seconds, 100.0) + 1))
         imu = np.concatenate([ratios, offsets[IMU_OFFSETS], state[_FLAGS], about])
-        return aids, 1.0 * (means[:, ev.SLOW, ev.SECONDS] > _LEAST_SECONDS), imu
+        return aids, (means[:, ev.SLOW, ev.SECONDS] > _LEAST_SECONDS).astype(float), imu
 
 
 def forward(

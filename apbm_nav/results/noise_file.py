@@ -17,7 +17,8 @@ def learned_settings(result: Result) -> dict[str, float] | None:
     """The settings that learning has changed, with their new values. None if it was off."""
     if (status := result.summary["statuses"].get("noise")) is None:
         return None
-    settings, changes = Settings(result.summary["settings"]), {}
+    settings = Settings(result.summary["settings"])
+    changes: dict[str, float] = {}
     for sensor in IMU_SENSORS:
         by = factors(sensor, rung_of(settings), status[f"{sensor}_grades"])
         changes.update(zip(setting_names(sensor), by, strict=True))

@@ -18,7 +18,7 @@ _PATIENCE = 4
 _SILENCE = 2.5
 #: The aids that hold the velocity. A fix counts as one that errs by its own error in a second.
 _SENSORS = ("gnss_velocity", "range_rate", "dvl", "wheel_speed", "gnss_position")
-_ASSUMPTIONS = ("nonholonomic", "zero_velocity")
+_ASSUMPTIONS = ("nonholonomic", "zero_velocity", "vehicle_model")
 _HEADING_KNOWN = STATE.index("heading_known")
 #: Nothing that the navigator sends is this large, and squares of it stay finite.
 _HUGE = 1e30

@@ -91,8 +91,8 @@ def fit(samples: Samples, steps: int, seed: int, tell: Callable[[str], None]) ->
     for step in range(steps):
         batch = torch.randint(len(labels), (_BATCH,), generator=random)
         kept = present[batch] * (torch.rand(_BATCH, len(WITNESSES), generator=random) > 0.05)
-        inputs = blurred(aids[batch], fixed["aid_std"]), kept, blurred(imu[batch], fixed["imu_std"])
-        offsets = forward(fixed | free, *inputs, torch.amax, torch.cat)
+        given = blurred(aids[batch], fixed["aid_std"]), kept, blurred(imu[batch], fixed["imu_std"])
+        offsets = forward(fixed | free, *given, torch.amax, torch.cat)
         label, few = label_errors(offsets, labels[batch], kept), batch[:_PHYSICS_BATCH]
         physics = physics_loss(offsets[:_PHYSICS_BATCH], in_force[few], windows[few])
         optimiser.zero_grad()

@@ -24,7 +24,13 @@ class Run:
 
 def scripted_run(seed: int) -> Run:
     log = misstated_log(seed)
-    driver = Driver(log.settings.overridden({"noise.policy": "matching"}))
+    # The network must know the filter with the vehicle model and without it.
+    parts = {
+        "noise.policy": "matching",
+        "pci.enabled": False,
+        "vehicle_model.enabled": seed % 2 > 0,
+    }
+    driver = Driver(log.settings.overridden(parts))
     offsets = _script(log.labels, np.random.default_rng([seed, 7]))
     offsets[:, 1:] = offsets[:, 1:].clip(*bounds(log.settings))
     driver.stages["noise"] = script = _ScriptedStage(offsets)

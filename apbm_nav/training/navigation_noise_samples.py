@@ -47,10 +47,11 @@ def samples_of(run: Run) -> Samples:
             inputs = features(
                 evidence.means(), learned_from, offsets, latest[INCREMENT], latest[STATE]
             )
-            label = run.labels[max(run.labels[:, 0].searchsorted(t) - 1, 0), 1:]
+            label = run.labels[max(int(run.labels[:, 0].searchsorted(t)) - 1, 0), 1:]
             label = label.clip(*bounds(run.settings))
             taken.append((*inputs, label, offsets, series.after(t, offsets)))
-    return Samples(*(np.array(part, dtype=np.float32) for part in zip(*taken, strict=True)))
+    parts: list[np.ndarray] = [np.array(p, dtype=np.float32) for p in zip(*taken, strict=True)]
+    return Samples(*parts)
 
 
 class _Series:

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from navigation import Run, simulated
 
-from apbm_nav.sim import VARIANTS
+from apbm_nav.sim import SCENARIOS
 
 
 def on_and_off(simulation, outages, settings=()):
@@ -16,11 +16,11 @@ def on_and_off(simulation, outages, settings=()):
 
 
 def test_a_quadrotor_learns_the_wind_and_drifts_less():
-    simulation = simulated("quadrotor_windy", duration=200.0)
-    on, off, run = on_and_off(simulation, [(90, 120), (170, 200)])
-    assert on < 0.8 * off
-    assert run.learned("flow") == pytest.approx(VARIANTS["quadrotor_windy"].flow, abs=1.5)
-    assert run.error_over_sigma(170, 200) < 2
+    simulation = simulated("quadrotor", duration=200.0)
+    on, off, run = on_and_off(simulation, [(80, 100), (130, 150), (180, 200)])
+    assert on < 0.9 * off
+    assert run.learned("flow") == pytest.approx(SCENARIOS["quadrotor"].flow, abs=1.0)
+    assert run.error_over_sigma(180, 200) < 2
 
 
 def test_a_car_that_slips_is_predicted_better_than_by_zero():
@@ -31,8 +31,8 @@ def test_a_car_that_slips_is_predicted_better_than_by_zero():
 
 
 def test_a_mems_auv_drifts_half_as_far_without_bottom_lock():
-    simulation = simulated("auv_mems", duration=400.0)
-    outages = [(start, start + 30, 0, 1) for start in (170, 270, 370)]
+    simulation = simulated("auv_mems", duration=440.0)
+    outages = [(start, start + 30, 0, 1) for start in (200, 300, 400)]
     runs = [
         Run(simulation, settings={"vehicle_model.enabled": on}, outages=outages)
         for on in (True, False)
@@ -40,6 +40,8 @@ def test_a_mems_auv_drifts_half_as_far_without_bottom_lock():
     errors = [[run.error_enu(*cut[:2])[:, :2] for cut in outages] for run in runs]
     on, off = (np.mean([np.hypot(*(e[-1] - e[0])) for e in each]) for each in errors)
     assert on < off / 2
+    # Without the model the estimate drifts through zero, and that must not pass for a stop.
+    assert runs[1].count("dvl", "resets") == 0
 
 
 def test_a_model_that_was_never_taught_is_not_used():

@@ -99,7 +99,10 @@ class VehicleModel(Aid):
         outcomes = super().apply_all(belief, row)
         if belief.status[self.name].locked_out >= _PATIENCE:
             # The vehicle does something that the model does not know, so the model gives way.
-            belief.widen(self._lasting.start, 2 * outcomes[0].observation.innovation)
+            missed = 2 * outcomes[0].observation.innovation
+            belief.widen(self._lasting.start, missed)
+            if self._body.holds_speed:  # The throttle has moved.
+                belief.widen(self._own.start, missed[:1])
         return outcomes
 
     def observe(self, belief: Belief, row: Array) -> Observation:

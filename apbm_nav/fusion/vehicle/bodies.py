@@ -114,6 +114,8 @@ class Body:
     flow_walk: float = 0.0
     #: The usual value of each axis' second weight.
     usual_weight: float = 0.0
+    #: The first weight is a cruising speed, which the pilot may change.
+    holds_speed: bool = False
 
 
 BODIES = {
@@ -123,12 +125,12 @@ BODIES = {
     ),
     "quadrotor": Body(
         _multirotor, 0, ((0.7, 1.5, 0.3, 1.0),) * 2, 0.3,
-        lasting_std=(0.35, 0.35), lasting_time=4.0, white_std=0.15, interval=0.39, trial_time=4.0,
+        lasting_std=(0.2, 0.2), lasting_time=4.0, white_std=0.25, interval=0.39, trial_time=4.0,
         flow_std=4.0, flow_walk=0.08, usual_weight=3.5,
     ),
     "auv": Body(
         _submarine, 0, ((2.0, 3.0, 5.0, 1.0), (0.1, 3.0, 2.0, 0.5), (0.1, 3.0, 0.5, 0.5)), 0.05,
         lasting_std=(0.1, 0.03, 0.03), lasting_time=60.0, white_std=0.015, interval=0.49,
-        trial_time=8.0, flow_std=0.4, flow_walk=0.002,
+        trial_time=8.0, flow_std=0.4, flow_walk=0.002, holds_speed=True,
     ),
 }  # fmt: skip

@@ -19,4 +19,6 @@ def navigated(log: SimulatedLog, settings: Settings) -> Iterator[Message]:
 
 
 def with_fixed_step(settings: Settings, seconds: float) -> Settings:
-    return settings.overridden({"step_size.policy": "fixed", "step_size.seconds": seconds})
+    """The other advisers are off: on a simulated log with right settings they only cost time."""
+    advisers = {"step_size.policy": "fixed", "noise.policy": "fixed", "pci.enabled": False}
+    return settings.overridden({**advisers, "step_size.seconds": seconds})
