@@ -43,7 +43,7 @@ def error_cell(runs: list[dict[str, Any]]) -> str:
     return f"{np.mean(errors):.2f}{each}"
 
 
-def row(case: Case, data: Path, with_peer: bool) -> list[str]:
+def row(case: Case, data: Path) -> list[str]:
     runs = [our_scores(case, data / log) for log in case.logs]
     ratios = (
         np.sqrt(np.mean([ratio_of(scores, axis) ** 2 for scores in runs]))
@@ -52,25 +52,19 @@ def row(case: Case, data: Path, with_peer: bool) -> list[str]:
     met = np.mean([error_of(scores) for scores in runs]) <= case.target
     cells = [case.name, case.grade, f"{case.target:.1f}", error_cell(runs), "yes" if met else "NO"]
     cells.append(", ".join(f"{ratio:.2f}" for ratio in ratios))
-    if with_peer:
-        from peer_pyins import run_pyins
-
-        cells.append(error_cell([run_pyins(case.name, data / log).scores for log in case.logs]))
     return cells
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     add_data_argument(parser)
-    parser.add_argument("--peer", action="store_true", help="run pyins too, which takes minutes")
     parser.add_argument("--only", choices=CASES, action="append", help="may be repeated")
     arguments = parser.parse_args()
     heads = ["Log", "Grade", "Target (m)", "Outage error (m)", "Met", "Error/σ east, north"]
-    heads += ["pyins (m)"] * arguments.peer
     print("|", " | ".join(heads), "|\n" + "|---" * len(heads) + "|", flush=True)
     try:
         for name in arguments.only or CASES:
-            cells = row(CASES[name], arguments.data, arguments.peer)
+            cells = row(CASES[name], arguments.data)
             print("|", " | ".join(cells), "|", flush=True)
     except InputError as error:
         parser.error(str(error))

@@ -5,18 +5,18 @@ of what `fixed` reaches with the right settings.
 """
 
 import argparse
-import tempfile
 import time
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 from accuracy import error_of
-from cases import CASES, add_data_argument, outages_of
+from cases import CASES, add_data_argument
+from recording import Recording
 
 from apbm_nav.errors import InputError
-from apbm_nav.results import navigate
-from apbm_nav.settings import SCHEMA, load_settings
+from apbm_nav.records import GNSS_POSITION
+from apbm_nav.settings import SCHEMA
 
 POLICIES = SCHEMA["noise.policy"].choices
 
@@ -52,52 +52,23 @@ FAULTS = [
 ]
 
 
-def with_claim(log: Path, factor: float, folder: Path) -> Path:
-    """A copy of `log` in which each fix states `factor` times its standard deviations."""
-    if factor == 1:
-        return log
-    for file in log.iterdir():
-        if file.name != "gnss.csv":
-            (folder / file.name).symlink_to(file.resolve())
-    fixes = np.genfromtxt(log / "gnss.csv", delimiter=",", names=True)
-    for name in ("std_e", "std_n", "std_u"):
-        fixes[name] *= factor
-    np.savetxt(
-        folder / "gnss.csv", fixes, "%.17g", ",", header=",".join(fixes.dtype.names), comments=""
-    )
-    return folder
-
-
-def shifted_outages(log: Path, shift: float, path: Path) -> Path | None:
-    if (outages := outages_of(log)) is None:
-        return None
-    spans = np.loadtxt(outages, delimiter=",", skiprows=1, usecols=(0, 1), ndmin=2) + shift
-    np.savetxt(path, spans, "%.3f", ",", header="start,end", comments="")
-    return path
-
-
 def measure(fault: Fault, policy: str, data: Path, shifts: list[float]) -> tuple[float, float]:
     """The error in metres, and the CPU seconds of a run."""
     case, errors, seconds = CASES[fault.case], [], []
-    settings = load_settings(case.vehicle)
-    changes = {
-        "imu.grade": fault.grade or case.grade,
-        "noise.policy": policy,
-        "gnss_velocity.std": fault.velocity * settings.number("gnss_velocity.std"),
-    }
     for name in case.logs:
-        with tempfile.TemporaryDirectory() as folder:
-            log = with_claim(data / name, fault.position, Path(folder))
-            for shift in shifts if outages_of(log) else [0.0]:
-                start = time.process_time()
-                result = navigate(
-                    log,
-                    settings.overridden(changes),
-                    outages=shifted_outages(log, shift, Path(folder, "shifted.txt")),
-                    init_from_reference=case.init_from_reference,
-                )
-                seconds.append(time.process_time() - start)
-                errors.append(error_of(result.summary["scores"]))
+        recording = Recording(case, data / name)
+        changes = {
+            "imu.grade": fault.grade or case.grade,
+            "noise.policy": policy,
+            "gnss_velocity.std": fault.velocity * recording.settings.number("gnss_velocity.std"),
+        }
+        tables = dict(recording.tables)
+        if fault.position != 1:
+            tables[GNSS_POSITION][:, GNSS_POSITION.span("std_e", "std_u")] *= fault.position
+        for shift in shifts if len(recording.outages) else [0.0]:
+            start = time.process_time()
+            errors.append(error_of(recording.scores(changes, shift, tables)))
+            seconds.append(time.process_time() - start)
     return float(np.mean(errors)), min(seconds)
 
 
@@ -105,7 +76,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     add_data_argument(parser)
     parser.add_argument("--only", choices=CASES, action="append", help="may be repeated")
-    parser.add_argument("--shifts", type=float, nargs="+", default=[0.0], metavar="SECONDS")
+    parser.add_argument(
+        "--shifts", type=float, nargs="+", default=[0.0], help="shares of an outage"
+    )
     arguments = parser.parse_args()
     heads = [
         "Log",

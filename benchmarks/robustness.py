@@ -9,26 +9,12 @@ from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
-from cases import CASES, Case, add_data_argument, outages_of
+from accuracy import error_of
+from cases import CASES, Case, add_data_argument
+from recording import Recording, Tables
 
-from apbm_nav.logs import open_log, read_outages, withhold
-from apbm_nav.offline import Driver
-from apbm_nav.records import (
-    ESTIMATE,
-    GNSS_POSITION,
-    GNSS_VELOCITY,
-    IMU,
-    INITIAL_POSE,
-    REFERENCE,
-    Array,
-    Findings,
-    Stream,
-)
-from apbm_nav.results.comparison import Comparison, with_position
-from apbm_nav.results.scores import score
-from apbm_nav.settings import load_settings
+from apbm_nav.records import GNSS_POSITION, GNSS_VELOCITY, IMU, Array, Stream
 
-Tables = dict[Stream, Array]
 #: Gives the spoiled tables, and how late each input arrives.
 Fault = Callable[[Tables, np.random.Generator], tuple[Tables, dict[Stream, float]]]
 
@@ -77,34 +63,16 @@ FAULTS: dict[str, tuple[Fault, Stream]] = {
 }
 
 
-class Recording:
-    def __init__(self, case: Case, folder: Path) -> None:
-        self.settings = load_settings(case.vehicle, None, [f"imu.grade={case.grade}"])
-        log = open_log(folder, self.settings)
-        self.tables = {stream: np.concatenate(list(log.read(stream))) for stream in log.streams}
-        self.reference = with_position(log.reference())
-        self.outages = read_outages(path) if (path := outages_of(folder)) else np.empty((0, 3))
-        if case.init_from_reference:
-            first = dict(zip(REFERENCE.columns[:-1], self.reference[0], strict=False))
-            self.tables[INITIAL_POSE] = INITIAL_POSE.table(**first)
-
-    def error(self, fault: Fault, trial: int) -> float:
-        outages = self.outages.copy()
-        outages[:, :2] += SHIFTS[trial] * np.diff(outages[:, :2])
-        tables, delays = fault(self.tables, np.random.default_rng(trial))
-        sources = {stream: withhold(stream, [rows], outages) for stream, rows in tables.items()}
-        produced = Driver(self.settings).run(sources, delays)
-        comparison = Comparison(self.reference)
-        comparison.add(np.concatenate([rows[:, :13] for s, rows in produced if s is ESTIMATE]))
-        scores = score(comparison.errors, outages, Findings())
-        return scores["outage_error"] if len(outages) else scores["rms_error"]
+def error(recording: Recording, fault: Fault, trial: int) -> float:
+    tables, delays = fault(recording.tables, np.random.default_rng(trial))
+    return error_of(recording.scores({}, SHIFTS[trial], tables, delays))
 
 
 def row(case: Case, data: Path, trials: int) -> list[str]:
     recordings = [Recording(case, data / log) for log in case.logs]
 
     def mean_error(fault: Fault) -> float:
-        return float(np.mean([r.error(fault, k) for r in recordings for k in range(trials)]))
+        return float(np.mean([error(r, fault, k) for r in recordings for k in range(trials)]))
 
     clean = mean_error(unspoiled)
     cells = [case.name, f"{clean:.2f}"]
@@ -112,10 +80,10 @@ def row(case: Case, data: Path, trials: int) -> list[str]:
         if stream not in recordings[0].tables:
             cells.append("no fixes")
             continue
-        error = mean_error(fault)
-        rise = error / clean - 1
+        spoiled = mean_error(fault)
+        rise = spoiled / clean - 1
         cells.append(
-            f"{error:.2f} ({100 * rise:+.0f} %){'' if rise <= ALLOWED_RISE else ' MISSED'}"
+            f"{spoiled:.2f} ({100 * rise:+.0f} %){'' if rise <= ALLOWED_RISE else ' MISSED'}"
         )
     return cells
 

@@ -14,16 +14,17 @@ import tempfile
 import time
 from pathlib import Path
 
-from cases import CASES, add_data_argument
+from cases import CASES, Case, add_data_argument, outages_of
 
 CASE = CASES["suburb"]
 
 
-def run_once(log: Path, output: Path) -> tuple[float, float]:
+def run_once(case: Case, log: Path, output: Path) -> tuple[float, float]:
     """Wall seconds and peak resident megabytes of one process."""
     command = [sys.executable, "-m", "apbm_nav", "run", str(log), "-o", str(output), "--no-report"]
-    command += ["--vehicle", CASE.vehicle, "--set", f"imu.grade={CASE.grade}"]
-    command += ["--outages", str(log / "outages.csv")]
+    command += ["--vehicle", case.vehicle, "--set", f"imu.grade={case.grade}"]
+    command += ["--outages", str(outages)] if (outages := outages_of(log)) else []
+    command += ["--init-from-reference"] * case.init_from_reference
     began = time.perf_counter()
     process = subprocess.Popen(command, stdout=subprocess.DEVNULL)
     _, status, usage = os.wait4(process.pid, 0)
@@ -34,6 +35,12 @@ def run_once(log: Path, output: Path) -> tuple[float, float]:
     return seconds, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6
 
 
+def time_process(case: Case, log: Path, output: Path, count: int) -> list[tuple[float, ...]]:
+    """The seconds and the megabytes of `count` runs, after one that fills the cache."""
+    run_once(case, log, output)
+    return list(zip(*(run_once(case, log, output) for _ in range(count)), strict=True))
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     add_data_argument(parser)
@@ -41,8 +48,7 @@ def main() -> None:
     arguments = parser.parse_args()
     log = arguments.data / CASE.name
     with tempfile.TemporaryDirectory() as folder:
-        run_once(log, Path(folder))  # Fills the cache of compiled code.
-        times, peaks = zip(*(run_once(log, Path(folder)) for _ in range(5)), strict=True)
+        times, peaks = time_process(CASE, log, Path(folder), 5)
         scores = json.loads((Path(folder) / "summary.json").read_text())["scores"]
     seconds = statistics.median(times)
     print(

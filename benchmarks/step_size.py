@@ -6,7 +6,6 @@ calm and violent motion, and are scored by their velocity against the truth.
 
 import argparse
 import math
-import tempfile
 import time
 from dataclasses import replace
 from pathlib import Path
@@ -14,11 +13,10 @@ from unittest.mock import patch
 
 import numpy as np
 from accuracy import error_of
-from cases import CASES, Case, add_data_argument, outages_of
+from cases import CASES, Case, add_data_argument
+from recording import Recording
 
-from apbm_nav.logs import read_outages
-from apbm_nav.records import ESTIMATE, INCREMENT, REFERENCE
-from apbm_nav.results import navigate
+from apbm_nav.records import ESTIMATE, IMU, INCREMENT, REFERENCE
 from apbm_nav.settings import load_settings
 from apbm_nav.sim import SCENARIOS, simulate
 from apbm_nav.sim.motion import Attitude, Motion
@@ -43,30 +41,19 @@ def policies(bound: float) -> dict[str, dict[str, object]]:
     }
 
 
-def on_real_log(case: Case, log: Path, changes: dict, shifts: tuple) -> list[tuple[float, ...]]:
+def on_real_log(log: Recording, changes: dict, shifts: tuple) -> list[tuple[float, ...]]:
     """Error, steps, samples and seconds for each shift."""
-    settings = load_settings(case.vehicle).overridden({"imu.grade": case.grade, **changes})
-    given, runs = outages_of(log), []
-    with tempfile.TemporaryDirectory() as scratch:
-        for shift in shifts if given else shifts[:1]:
-            path = given and Path(scratch, "outages.csv")
-            if given:
-                spans = read_outages(given)[:, :2]
-                spans += shift * np.diff(spans)
-                np.savetxt(path, spans, "%.6f", ",", header="start,end", comments="")
-            summary = navigate(
-                log, settings, outages=path, init_from_reference=case.init_from_reference
-            ).summary
-            counts = summary["filter_steps"], summary["imu_samples"]
-            seconds = summary["log"]["end"] - summary["log"]["start"]
-            runs.append((error_of(summary["scores"]), *counts, seconds))
-    return runs
+    stamps = log.tables[IMU][:, 0]
+    runs = [log.scores(changes, shift) for shift in (shifts if len(log.outages) else shifts[:1])]
+    return [(error_of(run), run["steps"], len(stamps), stamps[-1] - stamps[0]) for run in runs]
 
 
 def real_rows(case: Case, data: Path, bound: float, shifts: tuple) -> None:
+    logs = [Recording(case, data / log) for log in case.logs]
+
     def row(name: str, changes: dict) -> float:
         began = time.process_time()
-        runs = np.array([on_real_log(case, data / log, changes, shifts) for log in case.logs])
+        runs = np.array([on_real_log(log, changes, shifts) for log in logs])
         cpu = (time.process_time() - began) / runs[..., 0].size
         errors, (_, steps, samples, seconds) = runs[..., 0], runs.sum(axis=(0, 1))
         cells = f"{steps / samples:.1%} | {errors[:, 0].mean():.2f} | {errors.mean():.2f}"

@@ -1,0 +1,48 @@
+"""A real log in memory, to be navigated many times with its outages moved or its inputs changed."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from cases import Case, outages_of
+
+from apbm_nav.logs import open_log, read_outages, withhold
+from apbm_nav.offline import Driver
+from apbm_nav.records import ESTIMATE, INITIAL_POSE, REFERENCE, Array, Findings, Stream
+from apbm_nav.results.comparison import Comparison, with_position
+from apbm_nav.results.scores import score
+from apbm_nav.settings import load_settings
+
+Tables = dict[Stream, Array]
+
+
+class Recording:
+    def __init__(self, case: Case, folder: Path) -> None:
+        self.settings = load_settings(case.vehicle, None, [f"imu.grade={case.grade}"])
+        log = open_log(folder, self.settings)
+        self.tables = {stream: np.concatenate(list(log.read(stream))) for stream in log.streams}
+        self.reference = with_position(log.reference())
+        self.outages = read_outages(path) if (path := outages_of(folder)) else np.empty((0, 4))
+        if case.init_from_reference:
+            first = dict(zip(REFERENCE.columns[:-1], self.reference[0], strict=False))
+            self.tables[INITIAL_POSE] = INITIAL_POSE.table(**first)
+
+    def scores(
+        self,
+        changes: Mapping[str, object],
+        shift: float = 0.0,
+        tables: Tables | None = None,
+        delays: Mapping[Stream, float] = {},
+        smooth: bool = False,
+    ) -> dict[str, Any]:
+        """With each outage moved by `shift` of its length. Also holds the filter's `steps`."""
+        outages = self.outages.copy()
+        outages[:, :2] += shift * np.diff(outages[:, :2])
+        sources = {s: withhold(s, [rows], outages) for s, rows in (tables or self.tables).items()}
+        driver = Driver(self.settings.overridden(changes), smooth)
+        causal = [rows[:, :13] for s, rows in driver.run(sources, delays) if s is ESTIMATE]
+        comparison = Comparison(self.reference)
+        comparison.add(np.concatenate(list(driver.smoothed()) if smooth else causal))
+        steps = driver.stages["aiding"].statuses()[0].values["filter_steps"]
+        return score(comparison.errors, outages, Findings()) | {"steps": steps}

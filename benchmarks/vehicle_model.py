@@ -1,0 +1,66 @@
+"""Prints what the vehicle model does through 30 s losses of bottom lock, and in gusty wind.
+
+A dive has no fixes, so its error holds all that came before. Drift is the RMS of what an outage
+adds to the error at its start. `evidence.py` has the real car and quadrotor logs.
+"""
+
+import argparse
+from dataclasses import replace
+
+import numpy as np
+from cases import CASES, add_data_argument
+from recording import Recording, Tables
+
+from apbm_nav.logs import withhold
+from apbm_nav.offline import Driver
+from apbm_nav.records import ESTIMATE, Array
+from apbm_nav.results.comparison import Comparison
+from apbm_nav.settings import Settings, load_settings
+from apbm_nav.sim import SCENARIOS, VARIANTS, simulate
+
+SEEDS = 5
+Run = tuple[Settings, Tables, Array, Array]
+
+
+def measured(run: Run, on: bool) -> Array:
+    """Error and drift, as means over the outages."""
+    settings, tables, reference, outages = run
+    sources = {stream: withhold(stream, [rows], outages) for stream, rows in tables.items()}
+    produced = Driver(settings.overridden({"vehicle_model.enabled": on})).run(sources)
+    comparison = Comparison(reference)
+    comparison.add(np.concatenate([rows for stream, rows in produced if stream is ESTIMATE]))
+    t, east, north = comparison.errors[:, :3].T
+    errors = [(east + 1j * north)[(t > start) & (t <= end)] for start, end in outages[:, :2]]
+    return np.mean([np.sqrt(np.mean(np.abs([e, e - e[0]]) ** 2, axis=1)) for e in errors], axis=0)
+
+
+def dives(recording: Recording) -> list[Run]:
+    runs = []
+    for first in (60, 90, 120):
+        starts = recording.reference[0, 0] + np.arange(first, 370, 90)
+        outages = np.array([(start, start + 30, 0, 1) for start in starts])
+        runs.append((recording.settings, recording.tables, recording.reference, outages))
+    return runs
+
+
+def simulations(name: str) -> list[Run]:
+    scenario = replace((SCENARIOS | VARIANTS)[name], duration=600.0)
+    logs = (simulate(scenario, seed) for seed in range(SEEDS))
+    return [(load_settings(scenario.vehicle), x.tables, x.reference, x.outages) for x in logs]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    add_data_argument(parser)
+    data, auv = parser.parse_args().data, CASES["auv"]
+    cases = {"auv1 to auv3": [r for log in auv.logs for r in dives(Recording(auv, data / log))]}
+    for name in ("auv_mems", "quadrotor", "quadrotor_windy"):
+        cases[f"Simulated `{name}`"] = simulations(name)
+    print("| Log | Error, off (m) | on | Drift, off (m) | on |\n" + "|---" * 5 + "|")
+    for name, runs in cases.items():
+        off, on = (np.mean([measured(r, flag) for r in runs], axis=0) for flag in (False, True))
+        print(f"| {name} | {off[0]:.2f} | {on[0]:.2f} | {off[1]:.2f} | {on[1]:.2f} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()
