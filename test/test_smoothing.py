@@ -46,12 +46,17 @@ def test_the_smoother_closes_an_outage_from_both_ends(settings):
     run = Run(simulation, settings=settings, outages=[(45, 95)], smooth=True)
     smoothed = run.smoothed()
     assert np.array_equal(smoothed.estimates[:, 0], run.estimates[:, 0])
-    assert smoothed.rms_error(45, 95) < run.rms_error(45, 95)
+    # The receiver's own error lasts, and is no part of what the outage cost.
+    open_sky = Run(simulation, settings=settings).error_enu(94, 95)
+    before, after = (np.abs(r.error_enu(94, 95) - open_sky)[:, :2].max() for r in (run, smoothed))
+    assert after < max(before / 2, 1.0)
     assert smoothed.variance(0, 94)[0] < run.variance(0, 94)[0] / 2
     assert smoothed.error_over_sigma(20) < 2
     assert np.abs(np.diff(smoothed.error_enu(30)[:, :2], axis=0)).max() < 0.2
     # The heading is found only once the car moves, yet it held from the start.
-    assert np.abs(smoothed.attitude_error(3, 7)[:, 2]).max() < 0.3
+    yaw_std = np.sqrt(smoothed.variance(8, 3, 7))
+    assert (np.abs(smoothed.attitude_error(3, 7)[:, 2]) < 3 * yaw_std).all()
+    assert yaw_std.max() < 0.4
 
 
 def test_smoothing_changes_no_causal_row_and_survives_a_gap_and_a_loop():

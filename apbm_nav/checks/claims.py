@@ -62,6 +62,7 @@ def _scatter_finding(settings: Settings, stream: Stream, rows: Array) -> Finding
     # is blind to outliers, gaps and manoeuvres.
     scatter = np.quantile(np.abs(np.diff(values, 3)), 0.25) / (0.319 * np.sqrt(20))
     trusted = max(stated or usual, settings.number(floor))
+    trusted *= settings.number(f"noise.scale.{stream.name}")
     if scatter < 3 * trusted + _MANOEUVRES * np.median(np.diff(rows[:, 0])) ** 2:
         return None
     claim = f"states an error of {stated:.2g}" if stated else f"is taken to err by {trusted:.2g}"

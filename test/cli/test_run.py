@@ -134,7 +134,12 @@ def test_a_broken_sample_is_dropped_counted_and_told(tmp_path, capsys):
 
 def test_an_earlier_report_is_not_left_beside_new_results(log, earlier):
     trajectory_of(log, earlier)
-    assert sorted(contents(earlier)) == ["notes.txt", "summary.json", "trajectory.csv"]
+    assert sorted(contents(earlier)) == [
+        "noise.yaml",
+        "notes.txt",
+        "summary.json",
+        "trajectory.csv",
+    ]
 
 
 EXPORTS = [f"--export={name}" for name in ("tum", "geojson", "mcap")]
@@ -150,13 +155,18 @@ def test_exports_come_with_the_run_and_go_with_the_next(brief, tmp_path):
     rows = np.loadtxt(trajectory_of(brief, tmp_path, "--smooth", *EXPORTS)[1:], delimiter=",")
     summary = summary_in(tmp_path)
     assert sorted(contents(tmp_path)) == sorted(summary["files"])
-    assert len(summary["files"]) == 10
+    assert len(summary["files"]) == 11
     ours, truth = (np.loadtxt(tmp_path / f"{n}.tum") for n in ("trajectory", "reference_in_map"))
     for poses, places in ((ours, rows), (truth, drive().reference[: len(truth)])):
         expected = pymap3d.geodetic2enu(*places[:, 1:4].T, *summary["log"]["map_origin"])
         np.testing.assert_allclose(poses[:, 1:4].T, expected, atol=1e-3)
     trajectory_of(brief, tmp_path, EXPORTS[1])
-    assert sorted(contents(tmp_path)) == ["summary.json", "trajectory.csv", "trajectory.geojson"]
+    assert set(contents(tmp_path)) == {
+        "noise.yaml",
+        "summary.json",
+        "trajectory.csv",
+        "trajectory.geojson",
+    }
 
 
 def test_a_bag_that_no_run_wrote_is_neither_removed_nor_spoiled(brief, tmp_path, capsys):

@@ -130,6 +130,8 @@ def test_doubting_the_fixes_widens_the_position_but_not_the_predicted_fix(filter
     advice, gnss, belief = filter_parts
     fix = GNSS_POSITION.table(t=0.0, lat=48.00001, lon=11, alt=501, std_e=1, std_n=1, std_u=1)[0]
     gnss.apply(belief, fix)
+    advice.adopt(belief, advice_of())
+    belief.motion = belief.motion + 60 * np.eye(len(belief.motion))[0]  # The start is long past.
 
     def predicted():
         innovation, jacobian, *_ = gnss.observe(belief, fix)

@@ -18,7 +18,7 @@ from apbm_nav.reproduce.pci_drives import distorted, recorded_drive
 from apbm_nav.results import navigate
 from apbm_nav.settings import load_settings
 
-RISS = {"mechanization": "riss2d", "pci.enabled": True}
+RISS = {"mechanization": "riss2d", "pci.enabled": True, "noise.policy": "fixed"}
 OUTAGE = (170, 230)
 
 

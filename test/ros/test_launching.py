@@ -41,7 +41,13 @@ def test_the_rviz_layout_uses_relative_topics_and_so_follows_a_namespace():
     ]
     parts = manager["Displays"] + manager["Tools"]
     topics = {part["Topic"]["Value"] for part in parts if "Topic" in part}
-    assert topics == {"odometry/filtered", "path", "initialpose"}
+    assert topics == {
+        "odometry/filtered",
+        "path",
+        "initialpose",
+        "tracker/odometry",
+        "tracker/prediction",
+    }
 
 
 @needs_launch

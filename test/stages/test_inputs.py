@@ -96,7 +96,7 @@ def test_a_spinning_robot_a_flip_and_a_spike_are_not_taken_for_degrees():
     spiked = IMU.table(t=t[::10], gx=30.0 * (t[::10] == 5), gy=0, gz=0.3, ax=0, ay=0, az=G)
     # It climbs at 1 g for 0.3 s, rolls once in 0.6 s without thrust, and brakes its fall.
     flipping = (t > 10) & (t <= 10.6)
-    thrust = np.where(flipping, 0, G + G * ((t > 9.7) & (t <= 10.9)))
+    thrust = np.where(flipping, 0.01, G + G * ((t > 9.7) & (t <= 10.9)))
     flip = IMU.table(t=t, gx=flipping * 2 * np.pi / 0.6, gy=0, gz=0, ax=0, ay=0, az=thrust)
     assert [warnings_of_ins(imu) for imu in (spinning, spiked, flip)] == ["", "", ""]
 

@@ -12,7 +12,7 @@ from apbm_nav.fusion.geometry import body_velocity, lever_arm
 from apbm_nav.fusion.layout import Layout
 from apbm_nav.geo.vectors import vector_at
 from apbm_nav.inertial.increments import RATE
-from apbm_nav.inertial.state import true_rate
+from apbm_nav.inertial.state import GYRO_BIAS, GYRO_SCALE, true_rate
 from apbm_nav.records import Array
 from apbm_nav.settings import Settings
 
@@ -65,6 +65,9 @@ class Nonholonomic(Aid):
         jacobian[0, self._slopes.start] = jacobian[1, self._slopes.start + 1] = -velocity[0]
         # The body turns about the axle, but it pitches about its springs.
         jacobian[0, self._axle] = yaw_rate
+        by_bias = -state[self._axle] / (1 + state[GYRO_SCALE + 2])
+        jacobian[0, GYRO_BIAS + 2] += by_bias
+        jacobian[0, GYRO_SCALE + 2] += by_bias * yaw_rate
         velocity[1] += yaw_rate * state[self._axle]
         # Slip lasts, so trying more often must not add information.
         interval = min(belief.t - belief.status[self.name].last_tried, 1.0)
