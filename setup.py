@@ -62,6 +62,6 @@ setup(
         "train": ["scikit-learn", "torch"],
         "lint": ["import-linter", "mypy", "ruff", "types-PyYAML"],
     },
-    entry_points={"console_scripts": ["apbm-nav = apbm_nav.cli.main:main"]},
+    entry_points={"console_scripts": ["apbm-nav = apbm_nav.cli.main:console"]},
     zip_safe=False,
 )

@@ -2,7 +2,7 @@
 
 import sys
 
-from apbm_nav.cli.main import main
+from apbm_nav.cli.main import console
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(console())

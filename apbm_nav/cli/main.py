@@ -1,6 +1,7 @@
 """Picks the subcommand, and turns errors into exit statuses."""
 
 import argparse
+import gc
 import os
 import sys
 from collections.abc import Sequence
@@ -24,6 +25,16 @@ COMMANDS = {
     "train": "rebuild a shipped model",
     "reproduce": "rerun a paper's experiments",
 }
+
+
+def console() -> int:
+    """`main`, for a process that ends with it."""
+    # numba's imports make a million objects that live to the end. Looking through them again and
+    # again, and once more at exit, would take a sixth of a short run.
+    gc.set_threshold(50_000, 20, 100)
+    status = main()
+    gc.freeze()
+    return status
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import numpy.typing as npt
 
+from apbm_nav.fusion.kalman import widened
 from apbm_nav.fusion.trace import Trace
 from apbm_nav.inertial.increments import END
 from apbm_nav.records import Array
@@ -80,9 +81,7 @@ class Belief:
 
     def widen(self, first: int, std: npt.ArrayLike) -> None:
         """Add independent uncertainty to the states from `first` on."""
-        variance, stride = np.square(std), len(self.state) + 1
-        self.covariance = self.covariance.copy()
-        self.covariance.ravel()[first * stride :: stride][: variance.size] += variance
+        self.covariance = widened(self.covariance, first, np.array(std, dtype=float, ndmin=1))
 
     def forget(self, block: slice, std: float) -> None:
         """Start the states in `block` again from zero, unrelated to all others."""

@@ -70,3 +70,20 @@ def update(
         gain *= weight
         white *= weight
     return white @ gain, covariance - gain.T @ gain, std, distance, half_log_determinant
+
+
+@compiled
+def widened(covariance: Array, first: int, std: Array) -> Array:
+    """With independent uncertainty added to the states from `first` on."""
+    result = covariance.copy()
+    for i in range(len(std)):
+        result[first + i, first + i] += std[i] ** 2
+    return result
+
+
+@compiled
+def is_finite(state: Array, covariance: Array) -> bool:
+    total = 0.0
+    for i in range(len(state)):
+        total += state[i] + covariance[i, i]
+    return math.isfinite(total)

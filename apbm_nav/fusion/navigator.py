@@ -4,8 +4,6 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from apbm_nav.fusion import heading
 from apbm_nav.fusion.advice import advice_kinds
 from apbm_nav.fusion.aids import AIDS
@@ -14,6 +12,7 @@ from apbm_nav.fusion.alignment import Aligner
 from apbm_nav.fusion.belief import AidStatus
 from apbm_nav.fusion.geometry import lever_arm
 from apbm_nav.fusion.gnss_clock import add_gnss_delay
+from apbm_nav.fusion.kalman import is_finite
 from apbm_nav.fusion.layout import Layout
 from apbm_nav.fusion.pose import Pose, pose_of_record
 from apbm_nav.fusion.propagation import Propagator
@@ -102,7 +101,7 @@ class Navigator:
                     outcomes += news
         if not solution.heading_known:
             self._seek_heading(solution)
-        self._watch(solution, before)
+        self._watch(solution, before, bool(measurements))
         return solution, outcomes
 
     def _take_advice(
@@ -185,13 +184,13 @@ class Navigator:
             solution.bank = heading.narrowed(solution.bank, "nonholonomic" in leader.status)
             solution.heading_known = len(solution.bank) == 1
 
-    def _watch(self, solution: Solution, before: Solution) -> None:
+    def _watch(self, solution: Solution, before: Solution, was_measured: bool) -> None:
         """Align again when the filter is past mending."""
         leader = solution.bank[0]
-        if not math.isfinite(leader.state.sum() + np.trace(leader.covariance)):
+        if not is_finite(leader.state, leader.covariance):
             solution.stop(replace(before.pose(), tilt=None, yaw=None, calibration=None))
             solution.realignments += 1
-        elif _gnss_resets(solution) > _gnss_resets(before):
+        elif was_measured and _gnss_resets(solution) > _gnss_resets(before):
             recent = (t for t in solution.gnss_resets if t > leader.t - _LOST_WINDOW)
             solution.gnss_resets = (*recent, leader.t)
             if len(solution.gnss_resets) >= _LOST_RESETS:
@@ -203,8 +202,10 @@ class Navigator:
 
 def _apply(aid: Aid, solution: Solution, row: Array) -> list[Outcome]:
     """Apply to every filter, and return the leader's outcomes."""
+    if len(solution.bank) == 1:
+        return aid.apply_all(solution.bank[0], row)
     outcomes = [aid.apply_all(belief, row) for belief in solution.bank]
-    if len(outcomes) > 1 and all(outcomes):  # Likelihoods compare only on the same data.
+    if all(outcomes):  # Likelihoods compare only on the same data.
         for belief, its_own in zip(solution.bank, outcomes, strict=True):
             belief.log_likelihood += sum(outcome.log_likelihood for outcome in its_own)
     return outcomes[0]

@@ -6,6 +6,7 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
+from apbm_nav.compiled import compiled
 from apbm_nav.fusion.belief import AidStatus, Belief
 from apbm_nav.fusion.kalman import update
 from apbm_nav.fusion.layout import Layout
@@ -143,9 +144,13 @@ class Aid(ABC):
         return Outcome(t, self, observation, std, used, -nis / 2 - half_log_determinant)
 
 
-def stated_or(stated: Array, fallback: Array) -> Array:
+@compiled
+def stated_or(stated: Array, fallback: Array, least: Array) -> Array:
     """Standard deviations as a sensor states them, or from the settings where it does not."""
-    return np.where(stated > 0, stated, fallback)
+    std = np.empty(len(stated))
+    for i in range(len(std)):
+        std[i] = max(stated[i] if stated[i] > 0 else fallback[i], least[i])
+    return std
 
 
 def note_speed(belief: Belief, speed: float, std: float) -> None:

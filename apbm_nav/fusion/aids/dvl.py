@@ -26,7 +26,7 @@ class Dvl(Aid):
         self._lever = lever_arm(settings, "dvl")
         self._body_to_dvl = mounting_matrix(settings.vector("dvl.mounting")).T.copy()
         self._std = np.full(3, settings.number("dvl.std"))
-        self._min_std = settings.number("dvl.min_std")
+        self._min_std = np.full(3, settings.number("dvl.min_std"))
         spread = [settings.number("dvl.scale_error"), *[settings.number("dvl.mounting_error")] * 3]
         self._errors = layout.add("dvl_scale_and_mounting", spread)
 
@@ -40,7 +40,7 @@ class Dvl(Aid):
         x, y, z = velocity.tolist()
         jacobian = distortion @ jacobian
         jacobian[:, self._errors] = [[x, 0, z, -y], [y, -z, 0, x], [z, y, -x, 0]]
-        std = np.maximum(stated_or(row[_STD], self._std), self._min_std)
+        std = stated_or(row[_STD], self._std, self._min_std)
         note_speed(belief, math.hypot(*row[1:4]), std[0])
         predicted = self._body_to_dvl @ distortion @ velocity
         return Observation(row[1:4] - predicted, self._body_to_dvl @ jacobian, std * std)

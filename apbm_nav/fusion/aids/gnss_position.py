@@ -62,7 +62,7 @@ class GnssPosition(Aid):
 
     def std_of(self, row: Array) -> Array:
         fallback = self._rtk_std if row[_STATUS] == _RTK else self._plain_std
-        return np.maximum(stated_or(row[_STD], fallback), self._min_std)
+        return stated_or(row[_STD], fallback, self._min_std)
 
     def _scaled_std(self, belief: Belief, row: Array) -> Array:
         return self.std_of(row) * belief.aid_noise_scale.get(self.name, 1.0)

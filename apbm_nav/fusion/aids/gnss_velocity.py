@@ -26,7 +26,7 @@ class GnssVelocity(Aid):
         super().__init__(settings, layout)
         self._lever = lever_arm(settings, "gnss")
         self._std = settings.number("gnss_velocity.std") * np.array([1.0, 1.0, 2.0])
-        self._min_std = settings.number("gnss_velocity.min_std")
+        self._min_std = np.full(3, settings.number("gnss_velocity.min_std"))
         self._delay = add_gnss_delay(settings, layout)
         self._lag = add_velocity_lag(settings, layout)
 
@@ -38,7 +38,7 @@ class GnssVelocity(Aid):
         predicted, jacobian = antenna_velocity(
             belief.state, belief.motion, self._lever, self._delay, self._lag, belief.still
         )
-        std = np.maximum(stated_or(row[_STD], self._std), self._min_std)
+        std = stated_or(row[_STD], self._std, self._min_std)
         note_speed(belief, math.hypot(row[1], row[2]), std[0])
         observation = Observation(row[1:4] - predicted, jacobian, std * std)
         return observation.first(2) if math.isnan(row[3]) else observation
