@@ -118,7 +118,7 @@ class VehicleModel(Aid):
         record = self.record(belief)
         return {
             "in_outages": "used" if record.is_earned else "not used: it has not beaten physics",
-            "trials": record.count,
+            "trials": record.trials,
             "miss": round(math.sqrt(record.miss), 4),
             "miss_without": round(math.sqrt(record.plain_miss), 4),
         }

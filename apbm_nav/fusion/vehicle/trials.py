@@ -29,23 +29,23 @@ class Trial(NamedTuple):
 class Record(NamedTuple):
     #: Per axis, the factor on the variances.
     scale: Array
-    count: int = 0
+    trials: int = 0
     #: Mean squares, in m²/s².
     miss: float = 0.0
     plain_miss: float = 0.0
 
     @property
     def is_earned(self) -> bool:
-        return self.count >= _ENOUGH and self.miss < self.plain_miss
+        return self.trials >= _ENOUGH and self.miss < self.plain_miss
 
     def after(self, miss: Array, plain_miss: Array, promised_variance: Array) -> "Record":
-        share = 1 / min(self.count + 1, _MEMORY)
+        share = 1 / min(self.trials + 1, _MEMORY)
         # One wild trial may raise the scale, but not at once to its own size.
         seen = np.minimum(miss * miss / promised_variance, 16 * self.scale)
-        scale = self.scale + (seen - self.scale) / min(self.count + 1 + _ENOUGH, _MEMORY)
+        scale = self.scale + (seen - self.scale) / min(self.trials + 1 + _ENOUGH, _MEMORY)
         return Record(
             np.clip(scale, _LEAST_SCALE, _MOST_SCALE),
-            self.count + 1,
+            self.trials + 1,
             self.miss + (float(miss @ miss) - self.miss) * share,
             self.plain_miss + (float(plain_miss @ plain_miss) - self.plain_miss) * share,
         )
