@@ -65,8 +65,9 @@ class NoiseAdvice(Advice):
 
     def before_step(self, belief: Belief, increment: Array) -> Array:
         advised = belief.memory.get(_ADVISED)
-        if not belief.aid_noise_scale:
+        if not belief.aid_noise_scale:  # The node's silence counts from the filter's start.
             self._apply(belief, _NEUTRAL)
+            belief.memory[_ADVISED] = (belief.t, _NEUTRAL)
         elif advised and belief.t - advised[0] > LIFETIME:
             self._apply(belief, _NEUTRAL)
             del belief.memory[_ADVISED]

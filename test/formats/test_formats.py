@@ -1,0 +1,79 @@
+"""What a release stored must open in every later one. The samples in v1 are never regenerated."""
+
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+from cars import SALOON, steady_rows
+
+from apbm_nav.cli.main import main
+from apbm_nav.settings import SCHEMA, load_settings
+from apbm_nav.sideslip.adaptation import LearnedNoise
+from apbm_nav.sideslip.bicycle import discretise, filter_steps, first_belief
+from apbm_nav.step_size.model import StepModel, classifier_inputs
+from apbm_nav.step_size.monitor import FEATURES
+from apbm_nav.tracking import Choice
+
+V1 = Path(__file__).parent / "v1"
+SUMMARY = json.loads((V1 / "results" / "summary.json").read_text())
+
+
+def key_paths(value, path=()):
+    if not isinstance(value, dict):
+        return {path}
+    return {found for key, item in value.items() for found in key_paths(item, (*path, key))}
+
+
+@pytest.mark.parametrize("file", ["settings.yaml", "results/noise.yaml"])
+def test_a_parameter_file_keeps_its_values(file):
+    settings = load_settings("land_vehicle", V1 / file)
+    assert settings.text("imu.grade") == "industrial"
+    assert settings.vector("gnss.lever_arm") == (0.0, 0.0, 0.1)
+    assert settings.number("noise.scale.gnss_position") == 1.5
+    assert settings.text("topics.imu") == "/imu/raw"
+
+
+def test_every_released_setting_still_takes_its_value():
+    for name, value in SUMMARY["settings"].items():
+        assert name in SCHEMA
+        load_settings("land_vehicle").overridden({} if value is None else {name: value})
+
+
+def test_a_log_folder_runs_into_its_old_results_and_gives_all_their_keys_and_columns(tmp_path):
+    results = shutil.copytree(V1 / "results", tmp_path / "results")
+    options = ["--vehicle", "land_vehicle", "--config", str(V1 / "settings.yaml"), "--no-report"]
+    assert main(["run", str(V1 / "log"), *options, "-o", str(results)]) == 0
+    summary = json.loads((results / "summary.json").read_text())
+    documented = {path for path in key_paths(SUMMARY) if path[0] not in ("statuses", "aids")}
+    assert documented <= key_paths(summary)
+    assert summary["format_version"] == SUMMARY["format_version"]
+    assert summary["imu_samples"] == SUMMARY["imu_samples"]
+    old, new = (
+        np.genfromtxt(folder / "trajectory.csv", delimiter=",", names=True)
+        for folder in (V1 / "results", results)
+    )
+    assert new.dtype.names[: len(old.dtype.names)] == old.dtype.names
+    assert new["lat"][-1] == pytest.approx(old["lat"][-1], abs=1e-5)
+
+
+def test_a_step_size_model_gives_the_answers_that_it_gave():
+    svm = StepModel.load(V1 / "step_size.npz").svm
+    inputs = classifier_inputs(np.ones(len(FEATURES)), np.array([0.1, 0.5]), 0.05)
+    assert svm.decision(inputs) == pytest.approx([1.00885723, -0.60568441])
+
+
+def test_a_sideslip_noise_model_gives_the_answers_that_it_gave():
+    models = discretise(np.array(SALOON), steady_rows(101))
+    noise = np.array([1e-5, 1e-3, 1e-4, 0.1, 1e-3])
+    network = LearnedNoise.load(V1 / "sideslip_noise.npz")
+    answer = network(models, filter_steps(models, noise, first_belief()), noise)
+    assert answer == pytest.approx([1.641e-6, 1.856e-2, 1.895e-6, 7.004e-4, 5.193e-5], rel=1e-3)
+
+
+def test_a_tracker_model_starts_with_all_that_it_learned():
+    learned = Choice().load(V1 / "tracker.npz").learned()
+    with np.load(V1 / "tracker.npz") as stored:
+        assert learned["chances"] == pytest.approx(stored["chances"])
+        assert learned["weights"] == pytest.approx(stored["weights"], rel=0.1, abs=0.02)
