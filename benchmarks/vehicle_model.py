@@ -1,4 +1,4 @@
-"""Prints what the vehicle model does through 30 s losses of bottom lock, and in gusty wind.
+"""Prints what the vehicle model does through losses of bottom lock, and in gusty wind.
 
 A dive has no fixes, so its error holds all that came before. Drift is the RMS of what an outage
 adds to the error at its start. `evidence.py` has the real car and quadrotor logs.
@@ -6,6 +6,7 @@ adds to the error at its start. `evidence.py` has the real car and quadrotor log
 
 import argparse
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 from cases import CASES, add_data_argument
@@ -34,26 +35,35 @@ def measured(run: Run, on: bool) -> Array:
     return np.mean([np.sqrt(np.mean(np.abs([e, e - e[0]]) ** 2, axis=1)) for e in errors], axis=0)
 
 
-def dives(recording: Recording) -> list[Run]:
+def of_dvl(spans: Array) -> Array:
+    return np.array([(start, end, 0, 1) for start, end in spans]).reshape(-1, 4)
+
+
+def dives(recordings: list[Recording], seconds: float) -> list[Run]:
     runs = []
-    for first in (60, 90, 120):
-        starts = recording.reference[0, 0] + np.arange(first, 370, 90)
-        outages = np.array([(start, start + 30, 0, 1) for start in starts])
-        runs.append((recording.settings, recording.tables, recording.reference, outages))
+    for one, first in product(recordings, (60, 90, 120)):
+        starts = one.reference[0, 0] + np.arange(first, 400 - seconds, seconds + 60)
+        outages = of_dvl(starts[:, None] + [0, seconds])
+        runs.append((one.settings, one.tables, one.reference, outages))
     return runs
 
 
 def simulations(name: str) -> list[Run]:
     scenario = replace((SCENARIOS | VARIANTS)[name], duration=600.0)
     logs = (simulate(scenario, seed) for seed in range(SEEDS))
-    return [(load_settings(scenario.vehicle), x.tables, x.reference, x.outages) for x in logs]
+    settings = load_settings(scenario.vehicle)
+    return [
+        (settings, x.tables, x.reference, x.outages if len(x.outages) else of_dvl(x.dvl_outages))
+        for x in logs
+    ]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     add_data_argument(parser)
     data, auv = parser.parse_args().data, CASES["auv"]
-    cases = {"auv1 to auv3": [r for log in auv.logs for r in dives(Recording(auv, data / log))]}
+    recordings = [Recording(auv, data / log) for log in auv.logs]
+    cases = {f"auv1 to auv3, {s} s": dives(recordings, s) for s in (30, 240)}
     for name in ("auv_mems", "quadrotor", "quadrotor_windy"):
         cases[f"Simulated `{name}`"] = simulations(name)
     print("| Log | Error, off (m) | on | Drift, off (m) | on |\n" + "|---" * 5 + "|")

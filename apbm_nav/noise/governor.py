@@ -16,7 +16,7 @@ from apbm_nav.records import Array
 from apbm_nav.settings import Settings
 
 #: The dead zones: proposals between these leave a setting as it is.
-_IMU_ZONE, _AID_ZONE = (-1.5, 0.7), (-math.log(5.0), math.log(4.0))
+_IMU_ZONE, _AID_ZONE = (-1.5, 0.7), (-math.log(5.0), math.log(3.0))
 #: An offset that has come back to this share of the zone's edge is dropped.
 _RETURN = 0.4
 # Time constants in seconds: of the proposals' smoothing; of a rise; of a fall below what is

@@ -30,7 +30,7 @@ def key_paths(value, path=()):
 def test_a_parameter_file_keeps_its_values(file):
     settings = load_settings("land_vehicle", V1 / file)
     assert settings.text("imu.grade") == "industrial"
-    assert settings.vector("gnss.lever_arm") == (0.0, 0.0, 0.1)
+    assert list(settings.vector("gnss.lever_arm")) == [0.0, 0.0, 0.1]
     assert settings.number("noise.scale.gnss_position") == 1.5
     assert settings.text("topics.imu") == "/imu/raw"
 
