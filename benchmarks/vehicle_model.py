@@ -23,10 +23,11 @@ SEEDS = 5
 Run = tuple[Settings, Tables, Array, Array]
 
 
-def measured(run: Run, on: bool) -> Array:
+def measured(run: Run, on: bool, withheld: bool = True) -> Array:
     """Error and drift, as means over the outages."""
     settings, tables, reference, outages = run
-    sources = {stream: withhold(stream, [rows], outages) for stream, rows in tables.items()}
+    cuts = outages if withheld else outages[:0]
+    sources = {stream: withhold(stream, [rows], cuts) for stream, rows in tables.items()}
     produced = Driver(settings.overridden({"vehicle_model.enabled": on})).run(sources)
     comparison = Comparison(reference)
     comparison.add(np.concatenate([rows for stream, rows in produced if stream is ESTIMATE]))
@@ -66,10 +67,12 @@ def main() -> None:
     cases = {f"auv1 to auv3, {s} s": dives(recordings, s) for s in (30, 240)}
     for name in ("auv_mems", "quadrotor", "quadrotor_windy"):
         cases[f"Simulated `{name}`"] = simulations(name)
-    print("| Log | Error, off (m) | on | Drift, off (m) | on |\n" + "|---" * 5 + "|")
+    print("| Log | Error, off (m) | on | no outage | Drift, off (m) | on | no outage |")
+    print("|---" * 7 + "|")
     for name, runs in cases.items():
-        off, on = (np.mean([measured(r, flag) for r in runs], axis=0) for flag in (False, True))
-        print(f"| {name} | {off[0]:.2f} | {on[0]:.2f} | {off[1]:.2f} | {on[1]:.2f} |", flush=True)
+        ways = ((False, True), (True, True), (False, False))
+        means = np.array([np.mean([measured(run, *way) for run in runs], axis=0) for way in ways])
+        print(f"| {name} |", " | ".join(f"{x:.2f}" for x in means.T.flat), "|", flush=True)
 
 
 if __name__ == "__main__":

@@ -33,19 +33,25 @@ class Record(NamedTuple):
     #: Mean squares, in m²/s².
     miss: float = 0.0
     plain_miss: float = 0.0
+    #: The mean of each trial's margin over the plain miss, from −1 to 1. The mean squares would
+    #: remember one wild trial, such as the start from rest, for minutes.
+    lead: float = 0.0
 
     @property
     def is_earned(self) -> bool:
-        return self.trials >= _ENOUGH and self.miss < self.plain_miss
+        return self.trials >= _ENOUGH and self.lead > 0
 
     def after(self, miss: Array, plain_miss: Array, promised_variance: Array) -> "Record":
         share = 1 / min(self.trials + 1, _MEMORY)
         # One wild trial may raise the scale, but not at once to its own size.
         seen = np.minimum(miss * miss / promised_variance, 16 * self.scale)
         scale = self.scale + (seen - self.scale) / min(self.trials + 1 + _ENOUGH, _MEMORY)
+        square, plain_square = float(miss @ miss), float(plain_miss @ plain_miss)
+        margin = (plain_square - square) / (plain_square + square + 1e-12)
         return Record(
             np.clip(scale, _LEAST_SCALE, _MOST_SCALE),
             self.trials + 1,
-            self.miss + (float(miss @ miss) - self.miss) * share,
-            self.plain_miss + (float(plain_miss @ plain_miss) - self.plain_miss) * share,
+            self.miss + (square - self.miss) * share,
+            self.plain_miss + (plain_square - self.plain_miss) * share,
+            self.lead + (margin - self.lead) * share,
         )
