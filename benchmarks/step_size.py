@@ -17,7 +17,7 @@ from cases import CASES, Case, add_data_argument
 from recording import Recording
 
 from apbm_nav.records import ESTIMATE, IMU, INCREMENT, REFERENCE
-from apbm_nav.settings import load_settings
+from apbm_nav.settings import SCHEMA, load_settings
 from apbm_nav.sim import SCENARIOS, simulate
 from apbm_nav.sim.motion import Attitude, Motion
 from apbm_nav.sim.profile import Profile
@@ -130,7 +130,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     add_data_argument(parser)
     parser.add_argument("--only", choices=[*CASES, "mixed"], action="append")
-    parser.add_argument("--bound", type=float, default=0.05, help="m/s")
+    parser.add_argument("--bound", type=float, default=SCHEMA["step_size.error_bound"].default)
     parser.add_argument("--unshifted", action="store_true", help="only the outages as given")
     arguments = parser.parse_args()
     names = arguments.only or [*CASES, "mixed"]
