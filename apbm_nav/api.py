@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -44,10 +45,11 @@ def navigate(
     `{"imu": ..., "gnss": ...}`. `settings` override those of the parameter file `config`.
     Raises InputError for a bad log or setting.
     """
-    changes = {
-        name: value.tolist() if isinstance(value, np.ndarray | np.generic) else value
-        for name, value in (settings or {}).items()
-    }
+    if not isinstance(log, Mapping | str | PathLike):
+        raise InputError('log must be a path, or a dict of tables such as {"imu": ...}')
+    if not isinstance(outages, str | PathLike | None):
+        raise InputError("outages must be the path of a CSV file with the columns start,end")
+    changes = {name: _plain(value) for name, value in (settings or {}).items()}
     if changes.get("vehicle", vehicle) != vehicle:
         raise InputError(f"the settings are for vehicle {changes['vehicle']}, not for {vehicle}")
     chosen = load_settings(vehicle, config).overridden(changes)
@@ -61,6 +63,12 @@ def navigate(
         on_smoothed=smoothed.add if smooth else None,
     )
     return Navigation(causal.whole(), smoothed.whole() if smooth else None, result.summary)
+
+
+def _plain(value: object) -> object:
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    return str(value) if isinstance(value, Path) else value
 
 
 class _Rows:

@@ -16,10 +16,10 @@ MAX_BYTES = 100_000_000
 
 
 def save_model(
-    file: Path | BinaryIO, kind: str, version: int, arrays: Mapping[str, npt.ArrayLike]
+    file: Path | str | BinaryIO, kind: str, version: int, arrays: Mapping[str, npt.ArrayLike]
 ) -> None:
-    if isinstance(file, Path):  # Given a name, numpy would add .npz to it.
-        with file.open("wb") as opened:
+    if isinstance(file, Path | str):  # Given a name, numpy would add .npz to it.
+        with open(file, "wb") as opened:
             return save_model(opened, kind, version, arrays)
     named: dict[str, Any] = {"kind": kind, "format_version": version, **arrays}
     return np.savez_compressed(file, **named)

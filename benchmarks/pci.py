@@ -12,7 +12,7 @@ import numpy as np
 from cases import CASES, add_data_argument
 
 from apbm_nav.records import Array
-from apbm_nav.reproduce.pci_drives import Drive, distorted, recorded_drive
+from apbm_nav.reproduce.pci.drives import Drive, distorted, recorded_drive
 from apbm_nav.settings import load_settings
 
 

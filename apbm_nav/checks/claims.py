@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from apbm_nav.checks.finding import Finding, rounded
 from apbm_nav.checks.series import despiked, local_track, means_per_second
@@ -84,6 +85,8 @@ def _altitude_finding(
         speed = np.interp(t, *sensors[WHEEL_SPEED][:, :2].T)
     else:
         speed = np.abs(np.gradient(np.interp(t, fixes[:, 0], local_track(fixes)), t))
+        # A jump of the fixes is no speed.
+        speed = np.median(sliding_window_view(np.pad(speed, 3, "edge"), 7), axis=1)
     # Work done by the forward force is height gained plus kinetic energy.
     climb = (np.cumsum(speed * means[:, 3]) - speed**2 / 2) / STANDARD_GRAVITY
     is_silent = fixes[:, 0].searchsorted(t + 1.5) == fixes[:, 0].searchsorted(t - 1.5)

@@ -58,6 +58,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     except InputError as error:
         print(f"apbm-nav: {error}", file=sys.stderr)
         return 2
+    except BrokenPipeError:  # As after `| head`. Python would complain once more as it exits.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
     except KeyboardInterrupt:
         print("apbm-nav: interrupted", file=sys.stderr)
         return 130

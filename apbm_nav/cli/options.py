@@ -10,7 +10,13 @@ from apbm_nav.settings import VEHICLES, Settings, load_settings
 def add_settings_arguments(parser: argparse.ArgumentParser, vehicle: str | None = None) -> None:
     """`--vehicle` is required unless `vehicle` gives its default."""
     parser.add_argument("--vehicle", choices=VEHICLES, default=vehicle, required=vehicle is None)
-    parser.add_argument("--config", type=Path, metavar="FILE", help="a ROS parameter file")
+    parser.add_argument(
+        "--config",
+        type=Path,
+        action="append",
+        metavar="FILE",
+        help="a ROS parameter file; may be repeated",
+    )
     parser.add_argument(
         "--set",
         action="append",

@@ -2,7 +2,6 @@
 
 import argparse
 import math
-import sys
 from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
@@ -46,7 +45,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--order", type=int, choices=range(1, 21), default=3, metavar="N", help="default: 3")
 
     add = parser.add_argument_group("the sensor of signal strength and bearing").add_argument
-    add("--sensor", type=_numbers(-1e8, 1e8, 2), default=(0, 0), metavar="X,Y", help="default: 0,0")
+    add(
+        "--sensor",
+        type=_numbers(-1e8, 1e8, 2),
+        default=(0, 0),
+        metavar="X,Y",
+        help="default: 0,0; write --sensor=-5,0 if X is negative",
+    )
     add("--sensor-std", type=_number(0, 1e4), default=1.0, metavar="M", help="default: 1")
     add(
         "--power", type=_number(-300, 300), default=30.0, metavar="DBM", help="at 1 m (default: 30)"
@@ -87,8 +92,12 @@ def execute(arguments: argparse.Namespace) -> int:
 
             track_figure(rows, readings.values, sensor).savefig(staged(arguments.plot), dpi=110)
 
+    if tracker.counts["rejected"] > len(rows) / 5:
+        readings.warnings.append(
+            "over a fifth of the readings were rejected: check --std and --model"
+        )
     for warning in readings.warnings:
-        print(f"Warning: {warning}", file=sys.stderr)
+        print(f"Warning: {warning}")
     print(f"{len(rows)} rows: " + ", ".join(f"{n} {what}" for what, n in tracker.counts.items()))
     if arguments.std is None:
         first, second = (f"{math.sqrt(variance):.3g}" for variance in tracker.variances)

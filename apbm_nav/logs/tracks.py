@@ -6,14 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from apbm_nav.errors import InputError
-from apbm_nav.geo.earth import SEMI_MAJOR_AXIS
 from apbm_nav.geo.frames import from_map, track_to_map
 from apbm_nav.geo.vectors import Vector
 from apbm_nav.logs.table import Table
 from apbm_nav.records import Array
 from apbm_nav.tracking.series import TRACKED
 
-_XY, _GEODETIC, _POLAR = _KINDS = (("x", "y"), ("lat", "lon"), ("rss", "bearing"))
+_, _GEODETIC, _POLAR = _KINDS = (("x", "y"), ("lat", "lon"), ("rss", "bearing"))
 _ACCEPTED = "the accepted columns are " + " or ".join(f"t,{a},{b}" for a, b in _KINDS)
 
 
@@ -55,11 +54,19 @@ def write_track(path: Path, rows: Array, origin: Vector | None) -> None:
     """TRACKED rows, and with an `origin` the estimate's lat and lon as well."""
     names, line = list(TRACKED.columns), "%r" + ",%.6f" * (TRACKED.width - 2) + ",%d"
     if origin:
-        places = [
-            from_map(origin, (x, y, -(x * x + y * y) / (2 * SEMI_MAJOR_AXIS)))[:2]
-            for x, y in rows[:, TRACKED.span("x", "y")].tolist()
-        ]
+        places = [_on_ground(origin, x, y) for x, y in rows[:, TRACKED.span("x", "y")].tolist()]
         names, line, rows = [*names, "lat", "lon"], line + ",%.9f,%.9f", np.c_[rows, places]
     with path.open("w", encoding="ascii", newline="") as file:
         file.write(",".join(names) + "\n")
         file.writelines(line % tuple(row.tolist()) + "\n" for row in rows)
+
+
+def _on_ground(origin: Vector, x: float, y: float) -> tuple[float, float]:
+    """The latitude and longitude of the ellipsoid's point that lies under x, y of the map."""
+    z = 0.0
+    for _ in range(30):
+        lat, lon, alt = from_map(origin, (x, y, z))
+        if not abs(alt) > 1e-4:
+            break
+        z -= alt
+    return lat, lon

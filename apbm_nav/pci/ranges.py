@@ -46,7 +46,9 @@ class RangeModel(NamedTuple):
 
 
 class RangeLearner:
-    def __init__(self) -> None:
+    def __init__(self, allowed_for: float) -> None:
+        """An error under `allowed_for` metres is left to the filter, whose own states follow it."""
+        self._allowed_for = allowed_for
         #: Time, satellite, sine of its elevation, and error.
         self._errors = Window(4, _WINDOW)
         self._fitted_at = -np.inf
@@ -69,7 +71,11 @@ class RangeLearner:
         numbers, counts = np.unique(rows[:, 1], return_counts=True)
         enough = numbers[counts >= _LEAST_SAMPLES]
         found = {int(number): _best_model(rows[rows[:, 1] == number]) for number in enough}
-        self.models = {number: model for number, model in found.items() if model}
+        self.models = {
+            number: model
+            for number, model in found.items()
+            if model and abs(model.latest) > self._allowed_for
+        }
         self.tried = len(found)
 
     def corrections(self, sky: Sky) -> dict[int, float]:

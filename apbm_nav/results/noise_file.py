@@ -34,7 +34,7 @@ def learned_settings(result: Result) -> dict[str, float] | None:
 def noise_file_text(result: Result) -> str | None:
     """A ROS parameter file that gives the learned noise with no learning. None if that was off.
 
-    `--config` takes one file, so this one also holds whatever else the run was told.
+    A launch takes one file, so this one also holds whatever else the run was told.
     """
     if (learned := learned_settings(result)) is None:
         return None

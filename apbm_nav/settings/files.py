@@ -30,13 +30,13 @@ def share_folder() -> Path:
 
 
 def load_settings(
-    vehicle: str, config: Path | str | None = None, assignments: Iterable[str] = ()
+    vehicle: str, config: Path | str | list[Path] | None = None, assignments: Iterable[str] = ()
 ) -> Settings:
     """The vehicle's own file, overridden by `config`, overridden by each `name=value`."""
     SCHEMA["vehicle"].check(vehicle)
     given = read_parameter_file(share_folder() / "config" / f"{vehicle}.yaml")
-    if config:
-        given |= read_parameter_file(Path(config))
+    for path in config if isinstance(config, list) else [config] if config else []:
+        given |= read_parameter_file(Path(path))
     given |= dict(map(_parse_assignment, assignments))
     if given["vehicle"] != vehicle:
         raise InputError(f"the settings are for vehicle {given['vehicle']}, not for {vehicle}")

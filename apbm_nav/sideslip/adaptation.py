@@ -10,10 +10,10 @@ from pathlib import Path
 import numpy as np
 
 from apbm_nav.model_files import SHIPPED, load_model
-from apbm_nav.noise.lstm import Lstm, linear
 from apbm_nav.records import Array
 from apbm_nav.sideslip.bicycle import EXCESS, INNOVATIONS, MODEL, USED, VARIANCES
 from apbm_nav.sideslip.features import CONTEXT_INPUTS, SEQUENCE_INPUTS, network_inputs
+from apbm_nav.sideslip.lstm import Lstm, linear
 
 Policy = Callable[[Array, Array, Array], Array]
 

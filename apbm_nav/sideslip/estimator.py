@@ -149,12 +149,12 @@ class Estimator:
         if self._count % WINDOW == 0:
             self._units.add(np.concatenate(self._unchecked))
             self._unchecked, self._complaint = [], self._units.complaint(_EVIDENCE)
+            self._filters.doubts_ay = self._units.doubts_ay(WINDOW)
             if self._complaint:
                 self._findings.warn("units", f"Sideslip is held at zero while {self._complaint}.")
 
 
 def _policy(settings: Settings, findings: Findings) -> tuple[str, Policy | None]:
-    """The navigator's default need not be the best one here, so only a given policy counts."""
     name = settings.text("noise.policy") if "noise.policy" in settings.given else "learned"
     if name != "learned":
         return name, matched_noise if name == "matching" else None

@@ -46,6 +46,8 @@ class Filters:
         self.adapted_in_use, self.tyres_in_use = policy is not None, False
         #: Why the tyres are not in use.
         self.tyres_wait_for = "motion"
+        #: ay is not what speed and yaw rate make it, which the tyre model would take for sideslip.
+        self.doubts_ay = False
         self._models: list[Array] = []
         self._steps = np.zeros((3, WINDOW, STEP.width))
         self._scores = np.zeros(3)
@@ -103,6 +105,8 @@ class Filters:
         fits = self._scores[2] <= self._scores[int(self.adapted_in_use)] + _MARGIN
         # Without ay, nothing tells the rear axle's curve from the front's.
         self.tyres_wait_for = "ay" if ays < _ENOUGH else "" if fits else "a better fit"
+        if self.doubts_ay:
+            self.tyres_wait_for = "ay to agree with speed × yaw rate"
         self.tyres_in_use = bool(self.tyres) and not self.tyres_wait_for
 
 

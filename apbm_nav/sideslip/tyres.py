@@ -25,12 +25,14 @@ _UNITS = 1 + len(_KNEES)
 # bumps, braking, a wet patch. The offset is the part of ay that does not turn the car: bank, bias.
 _SLIP, _RATE, _FRONT_ERROR, _REAR_ERROR, _OFFSET, _FRONT = range(6)
 _REAR = _FRONT + _UNITS
-_SIZE = _REAR + _UNITS
+# The tyres would be bent to explain an offset of the steering, or a share by which speed is off.
+_TRIM, _SPEED_SCALE, _SIZE = range(_REAR + _UNITS, _REAR + _UNITS + 3)
 
 # All but β and r are Gauss-Markov. For the weights, that is the APBM's pull toward physics alone.
 _ERROR_STD, _ERROR_STD_PER_G, _ERROR_TIME = 0.02, 0.05, 0.5
 _OFFSET_STD, _OFFSET_TIME = 0.3, 10.0
 _WEIGHT_STDS, _WEIGHT_TIME = (0.1, 0.3, 0.3), 1000.0
+_TRIM_STD, _SPEED_SCALE_STD = 0.015, 0.03
 #: Between the weights of the two axles, which have like tyres on one road.
 _CORRELATIONS = (0.5, 0.8, 0.8)
 #: Of lateral velocity, in m/s/√s. It is small because the errors above explain the rest.
@@ -44,9 +46,9 @@ class TyreFilter:
     def __init__(self, chassis: Chassis) -> None:
         self._chassis = np.array(chassis, dtype=float)
         stds = [0.05, 1.0, _ERROR_STD, _ERROR_STD, _OFFSET_STD, *_WEIGHT_STDS, *_WEIGHT_STDS]
-        self._prior = np.diag(np.square(stds))
+        self._prior = np.diag(np.square([*stds, _TRIM_STD, _SPEED_SCALE_STD]))
         shared = np.diag(np.square(_WEIGHT_STDS) * _CORRELATIONS)
-        self._prior[_FRONT:_REAR, _REAR:] = self._prior[_REAR:, _FRONT:_REAR] = shared
+        self._prior[_FRONT:_REAR, _REAR:_TRIM] = self._prior[_REAR:_TRIM, _FRONT:_REAR] = shared
         self.forget()
 
     def forget(self) -> None:
@@ -93,6 +95,7 @@ def _force(state: Array, first: int, linear: float) -> float:
 def _move(state: Array, chassis: Array, v: float, steering: float, interval: float) -> float:
     """Carry β and r of one cubature point over `interval`, and return its ay at the end."""
     m, a, b, inertia = chassis[0], chassis[1], chassis[2], chassis[3]
+    v, steering = v * math.exp(state[_SPEED_SCALE]), steering - state[_TRIM]
     front_weight, rear_weight = m * GRAVITY * b / (a + b), m * GRAVITY * a / (a + b)
     quickest = max(chassis[4] + chassis[5], (a * a * chassis[4] + b * b * chassis[5]) * m / inertia)
     substeps = min(math.ceil(interval * max(2 * quickest / (m * v), 50.0)), _MOST_SUBSTEPS)

@@ -11,6 +11,11 @@ from apbm_nav.sideslip.chassis import GRAVITY, Chassis
 _SPEED, _RATE = 2.0, 0.02
 #: Steering over what the turn needs. Sliding tyres reach 2 or 3, and steering gears 10 to 25.
 _WHEEL, _DEGREES, _WHEEL_DEGREES = 6.0, 40.0, 250.0
+#: Less than this of what the turn needs, and the steering has been divided once too often.
+_TOO_SMALL = 0.3
+#: ay over speed × yaw rate, or its inverse: beyond the first the tyres cannot be learned, and
+#: beyond the second a unit is wrong.
+_AY_DOUBTFUL, _AY_WRONG = 1.15, 1.9
 #: Signs agree, or are opposed, in three samples out of four.
 _AGREED = 0.5
 #: The bins of a ratio's logarithm.
@@ -68,19 +73,27 @@ class UnitCheck:
         if size > _WHEEL:
             return self._too_large(size, math.copysign(1, sign))
         size, sign = self._steering_side.verdict(least)
+        if size < _TOO_SMALL:
+            return (
+                f"steering is {size:.2g} times what the yaw rate needs. Speed must be in m/s, and "
+                f"steering over chassis.steering_ratio ({self._ratio:g}) the road wheels' angle"
+            )
         if sign < -_AGREED and size > 0.5:
             return (
                 "steering and yaw_rate have opposite signs, but both must be left positive. If "
                 f"steering is right positive, set chassis.steering_ratio to {-self._ratio:g}"
             )
         size, sign = self._ay.verdict(least)
-        if sign < -_AGREED or size < 0.35 or (size > 3 and sign > _AGREED):
+        if sign < -_AGREED or size < 1 / _AY_WRONG or (size > _AY_WRONG and sign > _AGREED):
             return (
                 f"ay is {math.copysign(size, sign):.2g} times speed × yaw_rate, and should "
-                "be about 1. Speed must be in m/s, and ay in m/s² and left positive; or set "
-                "sideslip.use_acceleration to false"
+                "be about 1. Speed must be in m/s, and ay in m/s² and left positive. If ay is at "
+                "fault, set sideslip.use_acceleration to false"
             )
         return None
+
+    def doubts_ay(self, least: int) -> bool:
+        return abs(math.log(self._ay.verdict(least)[0])) > math.log(_AY_DOUBTFUL)
 
     def _too_large(self, size: float, sign: float) -> str:
         seen = f"steering is {size:.0f} times what the yaw rate needs, so it looks like"

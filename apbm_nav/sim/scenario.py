@@ -120,6 +120,8 @@ class Scenario:
     rotor_drag: float = 0.3
     #: Its deceleration per air speed squared, from the airframe, in 1/m.
     body_drag: float = 0.0
+    #: A factor on the car's cruising speeds, which are 9 to 17 m/s at 1.
+    pace: float = 1.0
     #: The AUV has GNSS until then, and dives afterwards.
     surface_time: float = 20.0
     #: (start, end) of each GNSS outage. Those that end after `duration` are left out.
@@ -149,6 +151,7 @@ class Scenario:
         _check_range("latitude of the origin", self.origin[0], "deg", -89, 89)
         _check_range("rest", self.rest, "s", 0, 360_000)
         _check_range("agility", self.agility, "", 0.1, 5)
+        _check_range("pace", self.pace, "", 0.1, 5)
         _check_range("compliance", self.compliance, "", 0, 5)
         if self.outage_period is not None:
             _check_range("outage_period", self.outage_period, "s", 1, 360_000)

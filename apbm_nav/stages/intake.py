@@ -50,6 +50,11 @@ _RANGING = [SATELLITES.index(name) for name in ("sat", "pseudorange", "x", "y", 
 _LEVEL_AT_REST = np.array([0.0, 0.0, 0.0, 0.0, 0.0, STANDARD_GRAVITY])
 
 
+def unset_status(settings: Settings) -> float:
+    """The status below 0 that counts as a fix all the same, or NaN."""
+    return UNKNOWN_STATUS if settings.flag("gnss_position.ignore_unknown_status") else math.nan
+
+
 class Intake:
     def __init__(self, settings: Settings, findings: Findings) -> None:
         self._findings = findings
@@ -64,8 +69,7 @@ class Intake:
             for stream in _PLAUSIBLE
             if (scale := settings.as_dict().get(f"scale.{stream.name}", 1.0)) != 1.0
         }
-        is_lenient = settings.flag("gnss_position.ignore_unknown_status")
-        self._unset_status = UNKNOWN_STATUS if is_lenient else math.nan
+        self._unset_status = unset_status(settings)
         self._values = ValueWatch(settings, findings)
         self.found = self._values.found
         self._medium = settings.text("height.medium")

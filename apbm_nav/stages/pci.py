@@ -67,7 +67,7 @@ class PciStage(Stage):
         figures = (settings.number(f"imu.gyro_{name}") for name in ("noise", "bias", "bias_walk"))
         gyro = Gyro._make((*figures, Layout(settings).std[GYRO_SCALE + 2]))
         self._azimuth = AzimuthLearner(gyro, self._is_strapdown, settings.number("pci.window"))
-        self._ranges = RangeLearner()
+        self._ranges = RangeLearner(settings.number("pseudorange.lasting_error"))
         self._corrections: dict[int, float] = {}
         self._now = self._due = self._epoch_due = -math.inf
         self._states = np.empty((0, STATE.width))

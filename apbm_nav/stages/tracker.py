@@ -8,6 +8,7 @@ import numpy as np
 from apbm_nav.geo.frames import to_map
 from apbm_nav.records import STATE, Array, Level, Message, Status, Stream
 from apbm_nav.settings import Settings
+from apbm_nav.stages.intake import unset_status
 from apbm_nav.stages.stage import Stage
 from apbm_nav.tracking import Choice, Position, Tracker
 from apbm_nav.tracking.sensors import Pair
@@ -30,6 +31,7 @@ class TrackerStage(Stage):
         # Another target's fixes belong in the navigator's map frame, whose origin its state holds.
         needs_origin = settings.text("tracker.topic") and self._origin is None
         self.inputs = (TARGET, TARGET_FIX, *([STATE] if needs_origin else []))
+        self._unset_status = unset_status(settings)
         choice, file = Choice(settings.text("tracker.model")), settings.text("tracker.model_file")
         self._std = settings.optional("tracker.std")
         model = choice.load(Path(file).expanduser()) if file else choice.build()
@@ -112,7 +114,10 @@ class TrackerStage(Stage):
     def _in_map(self, fixes: Array) -> Array:
         rows = TARGET.table(t=fixes[:, 0])
         for row, (_, lat, lon, alt, *stds, status) in zip(rows, fixes.tolist(), strict=True):
-            if status < 0 or not (abs(lat) <= 90 and abs(lon) <= 360) or lat == lon == 0:
+            if status < 0 and status != self._unset_status:
+                self.findings.drop(TARGET_FIX, 1, "have a status below 0, which means no fix")
+                continue
+            if not (abs(lat) <= 90 and abs(lon) <= 360) or lat == lon == 0:
                 continue
             has_height = abs(alt) < 1e6
             if self._origin is None:

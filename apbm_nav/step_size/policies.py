@@ -58,7 +58,8 @@ class _Learned:
 
     def __call__(self, features: Array) -> Choice:
         if stranger := self.model.stranger(features):
-            return Choice(self.safe, f"{stranger} is outside the model's trained range")
+            name = "the speed" if "velocity_squared" in stranger else stranger
+            return Choice(self.safe, f"{name} is outside the model's trained range")
         step = self.model.longest_step(features, self.bound, self.longest)
         if step > self.safe and waiting_error(features, step) > _OVERRULE * self.bound:
             return Choice(self.safe, "the filter's corrections are larger than the model expects")

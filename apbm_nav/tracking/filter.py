@@ -21,9 +21,6 @@ class CubatureFilter:
     def __init__(self, mean: npt.ArrayLike, covariance: npt.ArrayLike) -> None:
         self.mean: Array = np.array(mean, dtype=float, ndmin=1)
         self.covariance: Array = as_covariance(covariance, len(self.mean))
-        #: Of the last measurement: measured minus predicted, and its predicted covariance.
-        self.innovation: Array = np.empty(0)
-        self.innovation_covariance: Array = np.empty((0, 0))
 
     def predict(self, transition: Model, noise: npt.ArrayLike, moving: int | None = None) -> None:
         """Move the belief through `transition`, and add the process covariance `noise`.
@@ -64,7 +61,6 @@ class CubatureFilter:
             values[index] = middle + wrapped(values[index] - middle)
         innovation = values - cubature.centre(images)
         total = images.T @ images + as_covariance(noise, len(values))
-        self.innovation, self.innovation_covariance = innovation, total
         total_root = cubature.upper_root(total)
         if not cubature.surprise(total_root, innovation) < gate**2:
             return False

@@ -20,6 +20,8 @@ _JUMP_READINGS, _JUMP_SECONDS = 4, 0.5
 _OPENING = 20
 #: After this many seconds with no reading the track begins again.
 _LOST_SECONDS = 1000.0
+#: A logger that is faster than its sensor repeats a reading. For longer, the target is at rest.
+_HELD_SECONDS = 1.5
 _ESTIMATED = Position()
 
 
@@ -51,10 +53,14 @@ class Tracker:
         self._cold = copy.deepcopy(self.model)
         self._opening: list[_Reading] | None = []
         self._rejected: deque[_Reading] = deque(maxlen=200)
-        self._last_used, self._late = -math.inf, 0
+        self._last_used, self._late, self._suspect = -math.inf, 0, False
+        #: The last reading that differed from the one before it.
+        self._fresh = _Reading(math.nan, (math.nan, math.nan), None)
         #: The time of the estimate. NaN before the first reading.
         self.t = math.nan
-        self.counts = dict.fromkeys(("used", "rejected", "missing", "late", "restarts"), 0)
+        self.counts = dict.fromkeys(
+            ("used", "rejected", "missing", "late", "repeated", "restarts"), 0
+        )
 
     @property
     def state(self) -> Array:
@@ -79,7 +85,7 @@ class Tracker:
         reading = _Reading(float(t), (float(first), float(second)), variances)
         outcome = self._take(reading) if abs(reading.t) < 1e12 else "missing"
         self.counts[outcome] += 1
-        return outcome == "used"
+        return outcome == "used" or (outcome == "repeated" and not self._rejected)
 
     def add_velocity(self, velocity: Pair, variance: float) -> bool:
         """Fuse a velocity that was measured along with the last reading."""
@@ -110,6 +116,10 @@ class Tracker:
             self.t = t
         if not possible:
             return "missing"
+        if reading.values != self._fresh.values:
+            self._fresh = reading
+        elif t - self._fresh.t < _HELD_SECONDS:
+            return "repeated"
         if not _spread(self.model) + abs(self.model.state[0]) < 1e16:
             # Only the papers' networks blow up. What they have learned goes too.
             self.model = copy.deepcopy(self._cold)
@@ -138,11 +148,17 @@ class Tracker:
         self._rejected.clear()
         self.model.start(self._fix(None, reading))
         self.t = self._last_used = reading.t
-        self._late = 0
+        self._late, self._fresh = 0, reading
         return "used"
 
     def _reopen(self, reading: _Reading, opening: list[_Reading]) -> bool:
-        self._scatter.add(reading.t, reading.values)
+        # An outlier would be in most of the few differences that there are.
+        fix = self._fix(self.model, reading)
+        if self._suspect or not self._scatter.known or self.model.update(fix, self._gate):
+            self._suspect = False
+            self._scatter.add(reading.t, reading.values)
+        else:
+            self._suspect = True
         opening.append(reading)
         self.model = copy.deepcopy(self._cold)
         used = self._replay(self.model, opening, self._gate if self._scatter.known else math.inf)
@@ -160,9 +176,13 @@ class Tracker:
         span = reading.t - rejected[0].t
         if len(rejected) < _JUMP_READINGS or (span < _JUMP_SECONDS and len(rejected) < 200):
             return False
-        there = copy.deepcopy(self.model)
-        if not all(self._replay(there, list(rejected)[-_JUMP_READINGS:], self._gate)):
+        there, recent = copy.deepcopy(self.model), list(rejected)[-_JUMP_READINGS:]
+        # A published network that has lost its target is no judge of whether readings agree.
+        judge = there if isinstance(there, InvariantModel) else InvariantModel()
+        if not all(self._replay(judge, recent, self._gate)):
             return False
+        if judge is not there:
+            self._replay(there, recent, math.inf)
         self.model = there
         self.counts["restarts"] += 1
         return True

@@ -7,7 +7,7 @@ from apbm_nav.noise.navigation_network import AID_FEATURES, IMU_FEATURES, forwar
 
 torch = pytest.importorskip("torch", reason="needs the extra [train]")
 
-from apbm_nav.training.navigation_noise_fit import physics_loss, refiltered  # noqa: E402
+from apbm_nav.training.navigation_noise.fit import physics_loss, refiltered  # noqa: E402
 
 
 def random_walk_filter(measurements, q, r):

@@ -14,7 +14,7 @@ from apbm_nav.offline import Driver
 from apbm_nav.records import IMU, REFERENCE, SATELLITES, Level
 from apbm_nav.report.sections import pci as section
 from apbm_nav.reproduce import pci as reproduce
-from apbm_nav.reproduce.pci_drives import distorted, recorded_drive
+from apbm_nav.reproduce.pci.drives import distorted, recorded_drive
 from apbm_nav.results import navigate
 from apbm_nav.settings import load_settings
 
@@ -77,7 +77,7 @@ def partial_outage(tmp_path_factory):
     folder, tables = tmp_path_factory.mktemp("log"), injected()
     start = tables[IMU][0, 0]
     tables = {s: r[r[:, 0] <= start + 130] for s, r in tables.items()}
-    tables[SATELLITES][:, 2] += 3 * np.cos(2.0 * tables[SATELLITES][:, 1])
+    tables[SATELLITES][:, 2] += 6 * np.cos(2.0 * tables[SATELLITES][:, 1])
     tables[REFERENCE] = simulation()[1].reference[:1300]
     write_log(folder, tables, np.array([[start + 100, start + 130, 3]]))
     return folder

@@ -3,6 +3,7 @@ import pytest
 from cars import driven, estimator
 
 from apbm_nav.errors import InputError
+from apbm_nav.reproduce.noise.trials import GUESS, run_trial, trial_drives
 from apbm_nav.sideslip.adaptation import LearnedNoise, matched_noise
 from apbm_nav.sideslip.bicycle import (
     INNOVATIONS,
@@ -12,7 +13,6 @@ from apbm_nav.sideslip.bicycle import (
     filter_steps,
     first_belief,
 )
-from apbm_nav.sideslip.trials import GUESS, run_trial, trial_drives
 
 START = np.append(GUESS[:4], GUESS[1])
 

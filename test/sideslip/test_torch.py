@@ -9,12 +9,12 @@ from cars import estimator, steady_rows
 torch = pytest.importorskip("torch", reason="needs the extra [train]")
 
 from apbm_nav.cli.main import main  # noqa: E402
+from apbm_nav.reproduce.noise.trials import GUESS, run_trial, trial_drives  # noqa: E402
 from apbm_nav.sideslip import bicycle  # noqa: E402
 from apbm_nav.sideslip.adaptation import MODEL_FILE, LearnedNoise  # noqa: E402
-from apbm_nav.sideslip.trials import GUESS, run_trial, trial_drives  # noqa: E402
-from apbm_nav.training.noise_drives import published_drives  # noqa: E402
-from apbm_nav.training.noise_filter import Filter, filter_runs  # noqa: E402
-from apbm_nav.training.noise_network import LOSSES, Network, train  # noqa: E402
+from apbm_nav.training.noise.drives import published_drives  # noqa: E402
+from apbm_nav.training.noise.filter import Filter, filter_runs  # noqa: E402
+from apbm_nav.training.noise.network import LOSSES, Network, train  # noqa: E402
 from apbm_nav.training.physics_losses import consistency, whiteness  # noqa: E402
 
 torch.set_num_threads(1)

@@ -17,7 +17,7 @@ from apbm_nav.reproduce.step_size.flight import Flight
 from apbm_nav.reproduce.step_size.tuning import POLICIES, Tuning, sensitivity, simulated_table
 from apbm_nav.step_size.features import PAPER_FEATURES
 from apbm_nav.step_size.svm import Svm
-from apbm_nav.training.step_size.arguments import count_from, need_scikit_learn
+from apbm_nav.training.arguments import count_from, need
 
 #: Eq. 28.
 _STEPS = np.array([0.002, 0.004, 0.008, 0.01, 0.016, 0.02, 0.032, 0.04, 0.05, 0.1])
@@ -53,7 +53,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> int:
-    need_scikit_learn()
+    need("sklearn")
     flight = Flight.read(arguments.data / "quadrotor") if arguments.data else None
     results = _Results(arguments.runs, arguments.seed)
     results.add_sensitivity()

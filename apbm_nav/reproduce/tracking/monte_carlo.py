@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from apbm_nav.records import Array
 from apbm_nav.reproduce.output import add_output_argument, table
 from apbm_nav.reproduce.tracking.trials import Trial
+from apbm_nav.training.arguments import count_from
 
 #: A run has diverged if its RMSE is not finite, or this many times that of the raw readings.
 DIVERGED = 5.0
@@ -36,10 +37,18 @@ class Outcome:
 def add_trial_arguments(parser: argparse.ArgumentParser, paper: str, runs: int) -> None:
     add_output_argument(parser, paper)
     parser.add_argument(
-        "--runs", type=_count, default=runs, metavar="N", help=f"default: {runs}, as in the paper"
+        "--runs",
+        type=count_from(1),
+        default=runs,
+        metavar="N",
+        help=f"default: {runs}, as in the paper",
     )
     parser.add_argument(
-        "--jobs", type=_count, default=-1, metavar="N", help="processes (default: one per core)"
+        "--jobs",
+        type=count_from(1),
+        default=-1,
+        metavar="N",
+        help="processes (default: one per core)",
     )
 
 
@@ -112,9 +121,3 @@ def _run(trial: Callable[..., Trial], seed: int) -> tuple[float, dict[str, tuple
         # Capped, so that a run that overflowed can still be ranked, drawn and written.
         results[name] = np.fmin(errors, 1e12), time.process_time() - start
     return float(np.sqrt(np.mean(np.sum((run.unfiltered - run.truth) ** 2, axis=1)))), results
-
-
-def _count(text: str) -> int:
-    if not text.isdecimal() or int(text) < 1:
-        raise argparse.ArgumentTypeError(f"must be a whole number from 1 up, not {text!r}")
-    return int(text)

@@ -1,4 +1,4 @@
-"""How the step is chosen. `step_size.seconds` is with the general settings."""
+"""How the step is chosen."""
 
 from apbm_nav.settings.schema import number, text
 

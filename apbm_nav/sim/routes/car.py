@@ -26,7 +26,9 @@ class Drive:
         self._scenario, self._random = scenario, random
         self._limit = _ACCELERATION * scenario.agility
         self._hill_phases = random.uniform(0, 2 * math.pi, len(_HILLS))
-        first_speed = _REVERSE_SPEED if scenario.reverse_start else random.uniform(9, 14)
+        first_speed = (
+            _REVERSE_SPEED if scenario.reverse_start else random.uniform(9, 14) * scenario.pace
+        )
         self._speed = Profile(0.0 if scenario.rest else first_speed)
         self._yaw_rate = Profile()
         self._now = scenario.rest
@@ -59,7 +61,7 @@ class Drive:
         return Motion(velocity, attitude, shaking)
 
     def _cruise(self) -> None:
-        self._change_speed(self._random.uniform(9, 17))
+        self._change_speed(self._random.uniform(9, 17) * self._scenario.pace)
 
     def _junction(self) -> None:
         self._change_speed(self._random.uniform(5, 7))

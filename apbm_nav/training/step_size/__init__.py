@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from apbm_nav.logs.atomic import staged_files
-from apbm_nav.training.step_size.arguments import count_from, need_scikit_learn
+from apbm_nav.training.arguments import count_from, need
 
 if TYPE_CHECKING:
     from apbm_nav.training.step_size.examples import Trajectory
@@ -29,7 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> int:
-    need_scikit_learn()
+    need("sklearn")
     from joblib import Parallel, delayed
 
     from apbm_nav.training.step_size.examples import trajectory

@@ -64,4 +64,5 @@ def random_case(seed: int) -> tuple[Scenario, Settings]:
     changes: dict[str, object] = {"imu.grade": scenario.grade}
     if vehicle == "land_vehicle":
         changes["nonholonomic.enabled"] = pick(True, True, True, False)
+        scenario = replace(scenario, pace=pick(1.0, random.uniform(1.5, 2.8)))
     return scenario, load_settings(vehicle).overridden(changes)

@@ -10,13 +10,13 @@ from scipy.stats import f_oneway
 
 from apbm_nav.errors import InputError
 from apbm_nav.records import Array
-from apbm_nav.reproduce.noise_figures import bounds_figure, rmse_figure
+from apbm_nav.reproduce.noise.figures import bounds_figure, rmse_figure
+from apbm_nav.reproduce.noise.trials import GUESS, Trial, run_trial, trial_drives
 from apbm_nav.reproduce.output import add_output_argument, table, write_output
 from apbm_nav.sideslip.adaptation import LearnedNoise, matched_noise
 from apbm_nav.sideslip.plant import Drive
-from apbm_nav.sideslip.trials import GUESS, Trial, run_trial, trial_drives
 from apbm_nav.training.noise import add_training_arguments, prepare_training
-from apbm_nav.training.noise_drives import SAMPLES_PER_DRIVE, published_drives
+from apbm_nav.training.noise.drives import SAMPLES_PER_DRIVE, published_drives
 
 _TRUE = "True noise"
 #: Seeds of drives that no network is trained on.
@@ -39,7 +39,7 @@ def execute(arguments: argparse.Namespace) -> int:
     if not 2 <= arguments.seeds <= 100 or not 3 <= arguments.runs <= 200:
         raise InputError("--seeds must be from 2 to 100, and --runs from 3 to 200")
     prepare_training(arguments)
-    from apbm_nav.training.noise_network import LOSSES, train
+    from apbm_nav.training.noise.network import LOSSES, train
 
     training = published_drives(arguments.samples, 0)
     seen = training[:_LABEL_DRIVES]

@@ -10,7 +10,7 @@ from apbm_nav.offline import Driver
 from apbm_nav.records import INCREMENT, RESIDUAL, STATE, Array, Message, Status, Stream
 from apbm_nav.settings import Settings
 from apbm_nav.stages.stage import Stage
-from apbm_nav.training.navigation_noise_logs import misstated_log
+from apbm_nav.training.navigation_noise.logs import misstated_log
 
 
 @dataclass(frozen=True)

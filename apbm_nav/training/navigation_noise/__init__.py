@@ -1,7 +1,6 @@
 """Trains the network of `noise.policy=learned` for the navigator, on simulated runs."""
 
 import argparse
-from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
@@ -12,8 +11,9 @@ from apbm_nav.model_files import save_model
 from apbm_nav.noise.navigation_network import FORMAT_VERSION, KIND, MODEL_FILE, forward
 from apbm_nav.noise.offsets import CHANNELS, IMU_SENSORS
 from apbm_nav.records import Array
-from apbm_nav.training.navigation_noise_runs import scripted_run
-from apbm_nav.training.navigation_noise_samples import Samples, samples_of
+from apbm_nav.training.arguments import need
+from apbm_nav.training.navigation_noise.runs import scripted_run
+from apbm_nav.training.navigation_noise.samples import Samples, samples_of
 
 #: One run in so many is kept out of training, to judge the network by.
 _HELD_OUT = 10
@@ -30,9 +30,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(arguments: argparse.Namespace) -> int:
     if arguments.runs < 2 or arguments.steps < 10 or arguments.seed < 0:
         raise InputError("--runs must be 2 or more, --steps 10 or more, and --seed 0 or more")
-    if find_spec("torch") is None:
-        raise InputError("training needs torch: pip install 'apbm_nav[train]'")
-    from apbm_nav.training.navigation_noise_fit import fit
+    need("torch")
+    from apbm_nav.training.navigation_noise.fit import fit
 
     with staged_files(arguments.output) as staged:
         runs = []

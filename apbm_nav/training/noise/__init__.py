@@ -1,12 +1,12 @@
 """Trains the LSTM that gives the sideslip filter its noise. Use the result by sideslip.model."""
 
 import argparse
-from importlib.util import find_spec
 from pathlib import Path
 
 from apbm_nav.errors import InputError
 from apbm_nav.logs.atomic import staged_files
 from apbm_nav.model_files import save_model
+from apbm_nav.training.arguments import need
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -25,8 +25,7 @@ def add_training_arguments(parser: argparse.ArgumentParser, epochs: int) -> None
 def prepare_training(arguments: argparse.Namespace) -> None:
     if not 30 <= arguments.samples <= 1_000_000 or arguments.epochs < 1:
         raise InputError("--samples must be from 30 to 1000000, and --epochs 1 or more")
-    if find_spec("torch") is None:
-        raise InputError("training needs torch: pip install 'apbm_nav[train]'")
+    need("torch")
     import torch
 
     torch.set_num_threads(1)  # The network is small, and one thread makes a run repeatable.
@@ -37,8 +36,8 @@ def execute(arguments: argparse.Namespace) -> int:
         raise InputError("--seed must be 0 or more")
     prepare_training(arguments)
     from apbm_nav.sideslip.adaptation import KIND, MODEL_FILE, VERSION
-    from apbm_nav.training.noise_drives import varied_drives
-    from apbm_nav.training.noise_network import SHIPPED_LOSS, train
+    from apbm_nav.training.noise.drives import varied_drives
+    from apbm_nav.training.noise.network import SHIPPED_LOSS, train
 
     def report(epoch: int, loss: float) -> None:
         print(f"epoch {epoch} of {arguments.epochs}: loss {loss:.4f}", flush=True)

@@ -20,8 +20,8 @@ from apbm_nav.sideslip.bicycle import (
 )
 from apbm_nav.sideslip.features import CONTEXT_INPUTS, SEQUENCE_INPUTS, WINDOW, network_inputs
 from apbm_nav.sideslip.plant import NOISE_RANGE, Drive
-from apbm_nav.training.noise_drives import SAMPLES_PER_DRIVE
-from apbm_nav.training.noise_filter import Filter, filter_runs
+from apbm_nav.training.noise.drives import SAMPLES_PER_DRIVE
+from apbm_nav.training.noise.filter import Filter, filter_runs
 from apbm_nav.training.physics_losses import consistency, whiteness
 
 

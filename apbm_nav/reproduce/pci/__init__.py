@@ -11,10 +11,10 @@ from matplotlib.figure import Figure
 
 from apbm_nav.errors import InputError
 from apbm_nav.records import GNSS_POSITION, GNSS_VELOCITY, SATELLITES, Array
-from apbm_nav.reproduce import pci_figures
 from apbm_nav.reproduce.output import add_output_argument, table, write_output
-from apbm_nav.reproduce.pci_drives import Drive, distorted, recorded_drive, simulated_drive
-from apbm_nav.reproduce.pci_published import corrected_as_published
+from apbm_nav.reproduce.pci import figures
+from apbm_nav.reproduce.pci.drives import Drive, distorted, recorded_drive, simulated_drive
+from apbm_nav.reproduce.pci.published import corrected_as_published
 from apbm_nav.settings import load_settings
 
 #: RMS errors in metres, without and with PCI: by outage, and by the satellites in view.
@@ -91,11 +91,11 @@ def _table_2(key: str, drive: Drive, output: _Output) -> None:
         if GNSS_VELOCITY in drive.tables:
             tracks["as published"] = corrected_as_published(variant, plain.trajectory)
         errors[case] = {name: drive.outage_errors(track) for name, track in tracks.items()}
-    output.figures[f"{key}_injected"] = pci_figures.injected(drive, plain, learned)
+    output.figures[f"{key}_injected"] = figures.injected(drive, plain, learned)
     output.numbers[key]["table_2"] = errors
 
     cases = errors | {"Paper": {name: np.array(row) for name, row in PAPER_TABLE_2.items()}}
-    output.figures[f"{key}_table_2"] = pci_figures.by_outage(drive.name, cases)
+    output.figures[f"{key}_table_2"] = figures.by_outage(drive.name, cases)
     columns = {f"{case}: {name}": row for case, rows in cases.items() for name, row in rows.items()}
     rows: list[list[object]] = [
         [index + 1, *(float(row[index]) if index < len(row) else None for row in columns.values())]
@@ -124,7 +124,7 @@ def _table_3(key: str, drive: Drive, output: _Output) -> None:
         n: (mean_error(n, False, "tight"), mean_error(n, True, "tight")) for n in PAPER_TABLE_3
     }
     output.numbers[key]["table_3"] = {"loose": None if np.isnan(loose) else loose, "tight": tight}
-    output.figures[f"{key}_table_3"] = pci_figures.by_satellites(
+    output.figures[f"{key}_table_3"] = figures.by_satellites(
         {drive.name: tight, "Paper": PAPER_TABLE_3}
     )
     heads = ["Satellites", "Loose KF", "Tight KF", "Gain of tight", "Tight KF-PCI", "Gain of PCI"]

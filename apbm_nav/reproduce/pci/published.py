@@ -4,7 +4,8 @@ import numpy as np
 
 from apbm_nav.pci import Options, fit
 from apbm_nav.records import ESTIMATE, GNSS_VELOCITY, Array
-from apbm_nav.reproduce.pci_drives import Drive
+from apbm_nav.reproduce.pci.drives import Drive
+from apbm_nav.tracking.filter import wrapped
 
 _YAW = ESTIMATE.index("yaw")
 #: The paper gives no sizes. These are small, which gives it the least room to fit noise.
@@ -26,18 +27,14 @@ def corrected_as_published(drive: Drive, trajectory: Array) -> Array:
         if len(seen) < _LEAST_SAMPLES or not len(inside):
             continue
         predicted = np.interp(seen[:, 0], t, yaw)
-        errors = _wrapped(np.arctan2(seen[:, 2], seen[:, 1]) - predicted)
-        model = fit(_wrapped(predicted), errors, _OPTIONS, held_out=0)
+        errors = wrapped(np.arctan2(seen[:, 2], seen[:, 1]) - predicted)
+        model = fit(wrapped(predicted), errors, _OPTIONS, held_out=0)
         ticks = np.arange(start, end + 1, np.median(np.diff(seen[:, 0])))
-        turns = model.predict(_wrapped(np.interp(ticks, t, yaw)), extrapolate=True)
+        turns = model.predict(wrapped(np.interp(ticks, t, yaw)), extrapolate=True)
         corrected[inside, 1:3] = _turned(
             trajectory[inside, 1:3], np.interp(t[inside], ticks, turns)
         )
     return corrected
-
-
-def _wrapped(angles: Array) -> Array:
-    return (angles + np.pi) % (2 * np.pi) - np.pi
 
 
 def _turned(track: Array, turns: Array) -> Array:

@@ -10,7 +10,7 @@ from apbm_nav.noise.evidence import WITNESSES
 from apbm_nav.noise.navigation_network import LAYERS, forward
 from apbm_nav.noise.offsets import AID_OFFSETS, IMU_OFFSETS
 from apbm_nav.records import Array
-from apbm_nav.training.navigation_noise_samples import Samples
+from apbm_nav.training.navigation_noise.samples import Samples
 from apbm_nav.training.physics_losses import consistency, whiteness
 
 #: The paper's weight on each physics term.

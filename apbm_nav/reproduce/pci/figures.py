@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from apbm_nav.records import Array
 from apbm_nav.report.plots import BLUE, GREY, ORANGE, RED, WIDTH
-from apbm_nav.reproduce.pci_drives import Drive, Run, distorted
+from apbm_nav.reproduce.pci.drives import Drive, Run, distorted
 
 _COLOURS = {"KF": GREY, "KF-PCI": BLUE, "as published": ORANGE}
 

@@ -10,7 +10,7 @@ from apbm_nav.noise.navigation_network import Features
 from apbm_nav.noise.offsets import bounds
 from apbm_nav.records import INCREMENT, RESIDUAL, STATE, Array
 from apbm_nav.settings.groups.noise import SCALED_AIDS
-from apbm_nav.training.navigation_noise_runs import Run
+from apbm_nav.training.navigation_noise.runs import Run
 
 #: The physics terms are taken over this many of an aid's next measurements.
 WINDOW = 20

@@ -18,6 +18,6 @@ def count_from(least: int) -> Callable[[str], int]:
     return count
 
 
-def need_scikit_learn() -> None:
-    if find_spec("sklearn") is None:
-        raise InputError("this needs scikit-learn: pip install scikit-learn")
+def need(module: str) -> None:
+    if find_spec(module) is None:
+        raise InputError(f"this needs {module}: pip install 'apbm_nav[train]'")
