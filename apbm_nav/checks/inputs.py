@@ -55,9 +55,8 @@ class InputWatch:
         if (motion := self._motion) and motion.add(stream, rows):
             for finding in motion.findings(is_final=False):
                 self._found.setdefault(finding.cause, finding)
-            if motion.windows >= (
-                _FEWEST_WINDOWS if all(motion.offsets().values()) else _MOST_WINDOWS
-            ):
+            has_answer = all(motion.offsets().values()) and not motion.may_be_reversing
+            if motion.windows >= (_FEWEST_WINDOWS if has_answer else _MOST_WINDOWS):
                 self._motion = None
         if self._looks:
             self._keep_opening(stream, rows)

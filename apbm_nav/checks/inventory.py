@@ -1,14 +1,14 @@
 """A recorded stream as a whole: its rows, its rate, its gaps, and its span beside the IMU's."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from apbm_nav.checks.arrival import frozen
 from apbm_nav.checks.finding import Finding
-from apbm_nav.records import IMU, SATELLITES, Array, Stream
+from apbm_nav.records import GNSS_POSITION, GNSS_VELOCITY, IMU, SATELLITES, Array, Stream
 from apbm_nav.settings import Settings
 
 #: An interval this many times the usual one is a gap.
@@ -17,6 +17,8 @@ _GAP = 3.0
 _LONGEST, _MOST_ROWS = 1800.0, 1_000_000
 #: A smaller clock offset than this, in seconds, is better found from the motion.
 _BEYOND_MOTION = 20.0
+#: A stream that ends this many seconds before the IMU has stopped early.
+_EARLY = 30.0
 
 
 @dataclass(frozen=True)
@@ -84,6 +86,20 @@ def span_finding(
     )
     remedy = {name: float(np.clip(round(settings.number(name) + offset, 2), -4e9, 4e9))}
     return Finding(f"{stream.name} clock", observed, remedy)
+
+
+def early_ends(
+    settings: Settings, last_stamps: Mapping[Stream, float], known: Collection[str]
+) -> Iterator[Finding]:
+    """Sensors that have died, unless one of the `known` causes is their clock."""
+    ends = {s: t + settings.number(f"time_offset.{s.name}") for s, t in last_stamps.items()}
+    dives = settings.text("vehicle") == "auv"
+    for stream, end in ends.items():
+        is_submerged = dives and stream in (GNSS_POSITION, GNSS_VELOCITY, SATELLITES)
+        if ends[IMU] - end > _EARLY and not (is_submerged or f"{stream.name} clock" in known):
+            observed = f"{stream.name} ends {ends[IMU] - end:.0f} s before the IMU does."
+            advice = "Unless that is as expected, see whether its driver or the recorder stopped."
+            yield Finding(f"{stream.name} end", observed, advice=advice)
 
 
 def _usual(intervals: Array) -> float:

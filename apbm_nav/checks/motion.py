@@ -49,6 +49,8 @@ _CALM = 0.02
 _ENOUGH_WAY, _SCALE_TOLERANCE = 50.0, 1.25
 _SPEED_UNITS = {"km/h": 1 / 3.6, "mph": 0.44704, "knots": 0.514444, "cm/s": 0.01}
 _MOST_TABLES, _MOST_ROWS = 30_000, 1_000_000
+#: A direction of travel whose x is below this is believed only after so many windows.
+_BACKWARD, _PAST_REVERSING = -0.7, 5
 
 
 class MotionWatch:
@@ -97,6 +99,12 @@ class MotionWatch:
                 return found[0], 3 * found[1] + _SIDESLIP * (stream is DVL)
         return None
 
+    @property
+    def may_be_reversing(self) -> bool:
+        """Many drives begin by backing out, which to an unsigned speed looks like forward."""
+        forward = self.windows < _PAST_REVERSING and self.forward(0.06)
+        return bool(forward and forward[0][0] < _BACKWARD)
+
     def findings(self, is_final: bool) -> list[Finding]:
         """While more is to come, only what is gross and certain: a warning is given once."""
         offsets, found = self.offsets(), []
@@ -106,7 +114,8 @@ class MotionWatch:
             if offset and abs(offset[0]) > _HARMLESS[stream][is_final] + 3 * offset[1]:
                 found.append(offset_finding(self._settings, stream, offset[0]))
         found = found or self._scale_findings()  # Speeds compare only on one clock.
-        if forward := self.forward(0.15 if is_final else 0.06):
+        forward = self.forward(0.15 if is_final else 0.06)
+        if forward and (is_final or not self.may_be_reversing):
             tolerance = max(_ASKEW[is_final], forward[1])
             askew = mounting_finding(self._settings, self._force, forward[0], tolerance)
             found = [askew, *found] if askew else found

@@ -14,14 +14,14 @@ from apbm_nav.fusion.geometry import lever_arm
 from apbm_nav.fusion.gnss_clock import add_gnss_delay
 from apbm_nav.fusion.kalman import is_finite
 from apbm_nav.fusion.layout import Layout
-from apbm_nav.fusion.pose import Pose, pose_of_record
+from apbm_nav.fusion.pose import SHORT_GAP, Pose, pose_of_record
 from apbm_nav.fusion.propagation import Propagator
 from apbm_nav.fusion.solution import Solution
 from apbm_nav.fusion.stillness import StillnessDetector
 from apbm_nav.geo.earth import EARTH_RATE
-from apbm_nav.geo.vectors import as_vector
-from apbm_nav.inertial.increments import END, GAP, MAX_GAP, START, portion
-from apbm_nav.inertial.state import POSITION
+from apbm_nav.geo.vectors import as_vector, vector_at
+from apbm_nav.inertial.increments import END, GAP, MAX_GAP, RATE, START, portion
+from apbm_nav.inertial.state import POSITION, true_rate
 from apbm_nav.records import INITIAL_POSE, Array, Stream
 from apbm_nav.settings import Settings
 
@@ -76,7 +76,7 @@ class Navigator:
         """The solution at the end of `increment`, and the outcomes that are news."""
         solution, outcomes = before.copy(), []
         if increment[GAP] > MAX_GAP:
-            solution.stop(solution.pose())
+            solution.stop(self._pose_after_gap(solution, increment))
             increment = increment.copy()
             increment[START] = increment[END]
         if self.advice and solution.evidence is None:
@@ -103,6 +103,15 @@ class Navigator:
             self._seek_heading(solution)
         self._watch(solution, before, bool(measurements))
         return solution, outcomes
+
+    def _pose_after_gap(self, solution: Solution, increment: Array) -> Pose:
+        pose, gap = solution.pose(), increment.item(GAP)
+        if solution.evidence or gap > SHORT_GAP:
+            return pose
+        leader = solution.bank[0]
+        rates = (true_rate(leader.state, vector_at(m, RATE)) for m in (leader.motion, increment))
+        angle = gap * sum(rate[2] for rate in rates) / 2
+        return pose.turned(angle, steers=self._settings.text("vehicle") != "quadrotor")
 
     def _take_advice(
         self, solution: Solution, increment: Array, measurements: Sequence[Measurement]

@@ -7,7 +7,7 @@ import numpy as np
 
 from apbm_nav.geo.earth import EARTH_RATE, STANDARD_GRAVITY, moved
 from apbm_nav.geo.frames import from_map
-from apbm_nav.geo.rotation import to_euler
+from apbm_nav.geo.rotation import from_euler, rotate, to_euler
 from apbm_nav.geo.vectors import ZERO, Vector, as_vector, scaled, vector_at
 from apbm_nav.inertial.state import ATTITUDE, MOTION_SIZE, POSITION, VELOCITY, YAW, attitude_of
 from apbm_nav.records import INITIAL_POSE, Array
@@ -17,6 +17,8 @@ from apbm_nav.settings import Settings
 UNKNOWN_SPEED_STD = 15.0
 #: How hard a vehicle may manoeuvre unseen, in m/s² and rad/s.
 _BLIND_ACCELERATION, _BLIND_RATE = 1.5, 0.1
+#: For this many seconds the last tilt and turn rate are still the best guess.
+SHORT_GAP = 3.0
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,13 @@ class Pose:
             pose = replace(pose, yaw=other.yaw, yaw_std=other.yaw_std)
         return pose
 
+    def turned(self, angle: float, steers: bool) -> "Pose":
+        """After a turn about the vertical. The velocity of a vehicle that `steers` turns too."""
+        pose = self if self.yaw is None else replace(self, yaw=self.yaw + angle)
+        if not (steers and self.velocity):
+            return pose
+        return replace(pose, velocity=rotate(from_euler((0.0, 0.0, angle)), self.velocity))
+
     def coasted(self, t: float) -> "Pose":
         """This pose at a later time, with no sensor to tell what happened in between."""
         age = t - self.t
@@ -65,7 +74,7 @@ class Pose:
             place_std=as_vector(np.hypot(self.place_std, [drift, drift, drift / 3])),
             velocity=self.velocity if age < 10 else None,
             velocity_std=speed_std,
-            tilt=self.tilt if age < 0.5 else None,
+            tilt=self.tilt if age < SHORT_GAP else None,
             tilt_std=math.hypot(self.tilt_std, _BLIND_RATE * age),
             yaw_std=math.hypot(self.yaw_std, _BLIND_RATE * age),
         )

@@ -41,8 +41,11 @@ class Log:
     @property
     def span(self) -> tuple[float, float]:
         """The first and the last IMU stamp."""
-        imu = self._tables[IMU]
-        return float(imu.rows(0, 1)[0, 0]), float(imu.rows(len(imu) - 1, len(imu))[0, 0])
+        return float(self._tables[IMU].rows(0, 1)[0, 0]), self.last_stamp(IMU)
+
+    def last_stamp(self, stream: Stream) -> float:
+        rows = self._tables[stream]
+        return float(rows.rows(len(rows) - 1, len(rows))[0, 0])
 
     def read(self, stream: Stream) -> Iterator[Array]:
         """Chunks in stamp order, none for an absent stream. Can be called any number of times.

@@ -20,8 +20,8 @@ _IMU_ZONE, _AID_ZONE = (-1.5, 0.7), (-math.log(5.0), math.log(3.0))
 #: An offset that has come back to this share of the zone's edge is dropped.
 _RETURN = 0.4
 # Time constants in seconds: of the proposals' smoothing; of a rise; of a fall below what is
-# configured; and of forgetting a rise, for a sensor that was bad once will be so again.
-_SMOOTHING, _RISE, _FALL, _FORGET = 2.0, 1.5, 6.0, 200.0
+# configured; and of forgetting a rise. An aid has bad spells, but an IMU that was bad stays so.
+_SMOOTHING, _RISE, _FALL, _AID_FORGETS, _IMU_FORGETS = 2.0, 1.5, 6.0, 60.0, 200.0
 #: Seconds of motion before trust is raised, at the start and after a long stop: at rest, every
 #: sensor looks better than it is.
 _PROBATION = 15.0
@@ -58,7 +58,8 @@ class _Channel:
         self.proposal += (proposal - self.proposal) * _share(dt, _SMOOTHING)
         if not self.offset and self.zone[0] < self.proposal < self.zone[1]:
             return
-        time = _RISE if self.proposal > self.offset else _FORGET if self.offset > 0 else _FALL
+        forget = _IMU_FORGETS if self.zone is _IMU_ZONE else _AID_FORGETS
+        time = _RISE if self.proposal > self.offset else forget if self.offset > 0 else _FALL
         self.offset += (self.proposal - self.offset) * _share(dt, time)
         if all(self.zone[0] < x / _RETURN < self.zone[1] for x in (self.offset, self.proposal)):
             self.offset = 0.0

@@ -46,6 +46,9 @@ class Drift:
     def __init__(self, turning: Array, courses: Array, gyro: Gyro) -> None:
         t, self.rate, yaw_rate, bias, still, unknown = turning.T
         self._gyro = gyro
+        # At rest the reading is its own error, which any slope would seem to explain.
+        if (at_rest := still > 0.99).any():
+            self.rate = np.where(at_rest, self.rate[at_rest].mean(), self.rate)
         courses = courses[(courses[:, 0] > t[0]) & (courses[:, 0] <= t[-1])]
         courses = courses[(courses[:, 2] > _MIN_SPEED) & (np.interp(courses[:, 0], t, still) < 0.5)]
 
@@ -67,7 +70,7 @@ class Drift:
         jumps = unseen**2 + 100.0 * (np.abs(steps) > _LARGEST_STEP)
 
         self._ends = t.searchsorted(courses[:, 0] + SAMPLE_TIME / 2)
-        self._rests = _blocks_at_rest(t, (still > 0.99) & (unknown == 0))
+        self._rests = _blocks_at_rest(t, at_rest & (unknown == 0))
         last = self._rests[1]
         self._order = np.argsort(np.append(courses[:, 0], t[last - 1]), kind="stable")
         walk = max(gyro.noise, _ROAD_NOISE) ** 2
@@ -82,7 +85,7 @@ class Drift:
         self.taught = np.zeros(len(t), dtype=bool)
         if len(courses):
             self.taught[self._ends[0] : self._ends[-1]] = True
-        self.taught |= still > 0.99
+        self.taught |= at_rest
 
         slips = np.column_stack(
             [_DELAY * rate, _AXLE_DISTANCE * rate / speed, _SLIP * rate * speed]

@@ -13,7 +13,7 @@ import numpy as np
 from apbm_nav.checks.claims import CLAIMANTS, claim_findings, stated_error
 from apbm_nav.checks.finding import Finding
 from apbm_nav.checks.imu import ImuWatch
-from apbm_nav.checks.inventory import Inventory, opening, span_finding, take_inventory
+from apbm_nav.checks.inventory import Inventory, early_ends, opening, span_finding, take_inventory
 from apbm_nav.checks.motion import MotionWatch
 from apbm_nav.checks.mounting import mounting_finding
 from apbm_nav.checks.rest import Rest, at_rest, rest_findings
@@ -85,6 +85,8 @@ def check_log(path: Path | str, settings: Settings) -> Checkup:
     checkup = Checkup(log, settings.overridden(log.implied_settings), streams, topic_types(log))
     raw = {stream: opening(log.read(stream)) for stream in log.streams}
     checkup.note(span_finding(checkup.settings, s, streams) for s in streams)
+    ends = {stream: log.last_stamp(stream) for stream in streams}
+    checkup.note(early_ends(checkup.settings, ends, [found.cause for found in checkup.findings]))
     if _check_units(checkup, raw):
         _check_motion(checkup, raw)
         _check_errors(checkup, raw)

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from apbm_nav.checks.inventory import early_ends
 from apbm_nav.errors import InputError
 from apbm_nav.logs import Log, open_log, read_outages, withhold
 from apbm_nav.logs.spool import Spool
@@ -95,6 +96,9 @@ def navigate(
         cause = next(status.message for status in statuses if status.name == "filter")
         hints = "".join(f" {text}" for found in findings for text in found.warnings.values())
         raise InputError(f"{log.path}: the navigator never started: {cause.rstrip('.')}.{hints}")
+    ends = {stream: log.last_stamp(stream) for stream in log.streams}
+    for ended in early_ends(settings, ends, [c for found in findings for c in found.warnings]):
+        log.findings.warn(ended.cause, ended.text)
     findings.append(unscored := Findings())
     scores = {"scores": trajectory.scores(windows, unscored)}
     if on_smoothed is not None:

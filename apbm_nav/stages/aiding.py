@@ -53,6 +53,7 @@ class AidingStage(Stage):
         self._timeline = Timeline(self.navigator, self._max_delay, self.findings)
         self._steps = 0
         self._settings = settings
+        self._is_reduced = settings.text("mechanization") != "strapdown"
         self._watch = InputWatch(settings, self.findings)
         #: Too late for this clock. They count after all if the IMU's clock goes back as well.
         self._late: deque[Measurement] = deque()
@@ -122,7 +123,7 @@ class AidingStage(Stage):
                 states.append(self._timeline.solution.record(self.navigator.gnss_delay))
         self._drop_late()
         self._watch.add(INCREMENT, increments[first:])
-        warn_of_trouble(self._timeline.solution, self.findings)
+        warn_of_trouble(self._timeline.solution, self.findings, self._is_reduced)
         messages: list[Message] = [(STATE, np.array(states))] if states else []
         return [*messages, (RESIDUAL, _residual_rows(outcomes))] if outcomes else messages
 

@@ -5,7 +5,7 @@ import math
 from apbm_nav.fusion.aids.aid import Aid
 from apbm_nav.fusion.layout import Layout
 from apbm_nav.fusion.solution import Solution
-from apbm_nav.records import Findings, Level, Status
+from apbm_nav.records import WHEEL_SPEED, Findings, Level, Status
 
 #: A sensor that has been silent for this long, in seconds, is said to be.
 _SILENCE = 3.0
@@ -43,9 +43,11 @@ def aid_status(aid: Aid, solution: Solution, now: float) -> Status:
     elif not math.isfinite(silence):
         message = "no data" if aid.stream else "idle"
     elif silence > _SILENCE:
-        level, message = (
-            (Level.WARN, f"silent for {silence:.0f} s") if aid.stream else (level, "idle")
-        )
+        level, message = Level.WARN, f"silent for {silence:.0f} s"
+        if not aid.stream:
+            level, message = Level.OK, "idle"
+        elif aid.needed_by and aid.stream is WHEEL_SPEED:
+            level, message = Level.ERROR, f"{message}, and {aid.needed_by} needs it"
     elif status.locked_out > 1.0:
         level, message = Level.WARN, f"rejected for {status.locked_out:.0f} s"
     values: dict[str, float | int | str] = {
@@ -59,7 +61,7 @@ def aid_status(aid: Aid, solution: Solution, now: float) -> Status:
     return Status(aid.name, level, message, values)
 
 
-def warn_of_trouble(solution: Solution, findings: Findings) -> None:
+def warn_of_trouble(solution: Solution, findings: Findings, is_reduced: bool) -> None:
     for name, status in solution.status.items():
         if status.resets:
             findings.warn(
@@ -74,6 +76,12 @@ def warn_of_trouble(solution: Solution, findings: Findings) -> None:
                 f"More than {_TROUBLED_SHARE:.0%} of {name} was rejected. Check its mounting, "
                 f"lever arm, clock and noise, or set {name}.enabled to false.",
             )
+    if is_reduced and (solution.realignments or solution.gnss_resets):
+        findings.warn(
+            "riss reverse",
+            "RISS takes an unsigned speed as forward. If the vehicle reversed, give a signed one, "
+            "or set mechanization to strapdown.",
+        )
     if solution.realignments:
         findings.warn(
             "realigned",

@@ -199,3 +199,21 @@ def test_the_columns_that_a_reduced_imu_lacks_are_no_finding(tmp_path):
     write_log(tmp_path, tables)
     checkup = check_log(tmp_path, load_settings("land_vehicle", None, ["mechanization=riss2d"]))
     assert checkup.findings == []
+
+
+def test_a_sensor_that_dies_is_named_by_check_and_by_run(tmp_path, capsys):
+    tables = copies()
+    tables[WHEEL_SPEED] = tables[WHEEL_SPEED][tables[WHEEL_SPEED][:, 0] < 1050]
+    assert [found.cause for found in checked(tmp_path, tables).findings] == ["wheel_speed end"]
+    main(
+        [
+            "run",
+            str(tmp_path),
+            "--vehicle",
+            "land_vehicle",
+            "--no-report",
+            "-o",
+            str(tmp_path / "o"),
+        ]
+    )
+    assert "wheel_speed ends 60 s before the IMU" in capsys.readouterr().out

@@ -11,6 +11,7 @@ from navigation import Run, simulated
 from apbm_nav.cli.main import main
 from apbm_nav.logs import write_log
 from apbm_nav.offline import Driver
+from apbm_nav.pci.streams import GYRO_MODEL
 from apbm_nav.records import IMU, REFERENCE, SATELLITES, Level
 from apbm_nav.report.sections import pci as section
 from apbm_nav.reproduce import pci as reproduce
@@ -115,3 +116,9 @@ def test_reproduce_refuses_a_log_that_cannot_be_scored(tmp_path, capsys):
     write_log(tmp_path, {IMU: injected()[IMU][:50]})
     assert main(["reproduce", "pci", "--log", str(tmp_path), "-o", str(tmp_path / "out")]) == 2
     assert "no reference" in capsys.readouterr().err
+
+
+def test_a_long_rest_teaches_no_shape_of_a_good_gyro():
+    parked = simulated("land_vehicle", duration=345.0, rest=300.0, imu_rate=50.0, satellites=None)
+    offered = Run(parked).output[GYRO_MODEL]
+    assert not (offered[:, GYRO_MODEL.index("cascades")] > 0).any()

@@ -75,3 +75,11 @@ def test_a_bad_file_is_named_with_the_cause(tmp_path, text, message):
 def test_the_settings_page_is_up_to_date():
     committed = (share_folder() / "docs" / "settings.md").read_text(encoding="utf-8")
     assert committed == page() + "\n", "run python -m apbm_nav.settings.reference"
+
+
+def test_a_later_parameter_file_overrides_an_earlier_one_and_keeps_the_rest(tmp_path):
+    files = [tmp_path / "first.yaml", tmp_path / "second.yaml"]
+    files[0].write_text("imu: {grade: tactical}\nmax_delay: 3.0")
+    files[1].write_text("max_delay: 4.0")
+    settings = load_settings("auv", files)
+    assert (settings.text("imu.grade"), settings.number("max_delay")) == ("tactical", 4.0)

@@ -129,3 +129,24 @@ def test_the_stage_joins_slower_signals_to_an_upside_down_imu_and_follows_a_new_
         assert result[-1, 1:3] == pytest.approx(steady_turn(20, 0.02), rel=1e-3)
     assert feed(stage, t - 498, steering=np.nan)[-1, 1] == 0
     assert "no steering" in stage.statuses()[0].message
+
+
+@pytest.mark.parametrize(("factor", "trim"), [(1.0, 0.02), (1.08, 0.0), (1.5, 0.0)])
+def test_the_tyres_are_not_bent_to_explain_a_steering_offset_or_a_wrong_speed(factor, trim):
+    run = driven("slalom", 40, 0.04, noise=np.array([1e-7, 1e-3, 2.5e-5, 0.6]))
+    rows = run.rows * [1, factor, 1, 1, 1] + [0, 0, trim, 0, 0]
+    linear, bent = (
+        rms((each.estimate(rows)[:, 1] - run.truth[:, 0])[1500:])
+        for each in (estimator(), estimator(TYRES))
+    )
+    assert bent < 1.2 * linear
+
+
+@pytest.mark.parametrize(
+    ("factors", "cause"), [([1, 2.237, 1, 1, 1], "m/s"), ([1, 1, 1 / 15, 1, 1], "steering_ratio")]
+)
+def test_miles_per_hour_and_steering_that_was_divided_twice_are_named(factors, cause):
+    guarded = estimator()
+    guarded.estimate(driven(seconds=12, steering=0.04).rows * factors)
+    assert guarded.statuses()[0].level is Level.ERROR
+    assert cause in guarded.statuses()[0].message

@@ -307,3 +307,28 @@ def test_a_restarted_aiding_keeps_heading_and_origin_though_a_fix_comes_first(de
     assert states[-1, 0] > START + 49
     assert states[:, STATE.index("heading_known")].all()
     assert np.ptp(states[:, STATE.index("origin_lat")]) == 0
+
+
+def test_a_short_gap_of_the_imu_in_a_turn_keeps_the_heading_without_gnss():
+    imu = CAR[1].tables[IMU]
+    middle = imu[np.abs(imu[:, 3] * (imu[:, 0] > START + 30)).argmax(), 0]
+    since = middle - START
+    run = Run(
+        CAR, without(CAR[1].tables, IMU, middle - 0.6, middle + 0.6), outages=[(since - 2, 70)]
+    )
+    turned = 1.2 * np.abs(imu[:, 3]).max()
+    assert abs(run.attitude_error(since + 2)[0, 2]) < turned / 4
+
+
+def test_backing_out_with_an_unsigned_speed_is_no_wrong_mounting():
+    simulation = simulated("land_vehicle", duration=130.0, reverse_start=True, satellites=None)
+    tables = changed(simulation, WHEEL_SPEED)
+    tables[WHEEL_SPEED][:, 1] = np.abs(tables[WHEEL_SPEED][:, 1])
+    assert Run(simulation, tables).warnings == ""
+
+
+def test_a_jump_of_the_fixes_is_not_blamed_on_their_altitude():
+    tables = changed(CAR, GNSS_POSITION)
+    tables[GNSS_POSITION][tables[GNSS_POSITION][:, 0] > START + 50, 1] += 0.002
+    del tables[WHEEL_SPEED]
+    assert "altitude" not in Run(CAR, tables).warnings

@@ -187,3 +187,24 @@ def test_a_saved_model_comes_back_as_it_was(model, tmp_path):
     loaded = choice.load(tmp_path / "model").learned()
     for name, learned in tracker.model.learned().items():
         assert loaded[name] == pytest.approx(learned, abs=1e-9)
+
+
+def test_a_logger_that_repeats_each_fix_gives_the_track_of_the_fixes():
+    fixes, t = noisy(line(SECONDS[:40])), np.arange(400) / 10
+    held = track(Tracker(), t, np.repeat(fixes, 10, axis=0), 0.0)
+    assert np.median(np.hypot(*held[200:, VELOCITY].T)) == pytest.approx(10, abs=0.3)
+    assert rms(held[200:, XY] - line(t[200:])) < 1.5
+
+
+def test_an_early_outlier_does_not_become_the_noise():
+    readings = noisy(line(SECONDS[:40]))
+    readings[5, 1] += 500
+    rows = track(Tracker(), SECONDS[:40], readings, 0.0)
+    assert np.abs(rows[:, XY] - line(SECONDS[:40])).max() < 10
+
+
+def test_a_published_network_that_loses_its_target_picks_it_up_again():
+    rows = track(
+        Tracker(Position(1.0), Choice("network").build()), SECONDS, noisy(circle(SECONDS)), 0.0
+    )
+    assert rows[:, USED].mean() > 0.5

@@ -52,3 +52,12 @@ def test_fixes_are_placed_in_the_map_frame(origin_from):
         np.outer(T[[69, -1]], [1, 0, 0]), abs=0.1
     )
     assert bool(stage.findings.warnings) == (origin_from == "first fix")
+
+
+@pytest.mark.parametrize("lenient", [False, True])
+def test_a_fix_with_jazzys_default_status_is_named_or_taken_as_the_setting_says(lenient):
+    given = {"tracker.topic": "boat", "gnss_position.ignore_unknown_status": lenient}
+    stage = TrackerStage(Settings(given))
+    tracked = stage.receive(TARGET_FIX, TARGET_FIX.table(t=T, lat=45, lon=5 + T / 1e5, status=-2))
+    assert bool(tracked) == lenient
+    assert ("status below 0" in " ".join(stage.findings.warnings.values())) != lenient

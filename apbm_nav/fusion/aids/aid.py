@@ -58,7 +58,7 @@ class Aid(ABC):
     min_interval: ClassVar[float] = 0.045
     #: An innovation below this is given less weight if it is unlikely, but is never rejected.
     harmless: ClassVar[float] = 0.0
-    #: It applies `Belief.aid_noise_scale` to more than the variance of its observation.
+    #: It applies `Belief.noise_scale` to more than the variance of its observation.
     scales_itself: ClassVar[bool] = False
     #: The setting that cannot work without its stream, if there is one.
     needed_by: str | None = None
@@ -104,7 +104,7 @@ class Aid(ABC):
         observation = self.observe(belief, row)
         if observation is None:
             return None
-        if (scale := belief.aid_noise_scale.get(self.name)) and not self.scales_itself:
+        if (scale := belief.noise_scale(self.name)) != 1 and not self.scales_itself:
             observation = observation._replace(variance=observation.variance * scale**2)
         t, status = belief.t, belief.status[self.name]
         vouched = self.vouches_for(belief, observation)

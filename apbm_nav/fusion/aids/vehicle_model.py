@@ -20,7 +20,7 @@ from apbm_nav.fusion.layout import Layout
 from apbm_nav.fusion.vehicle.bodies import BODIES, SIGNALS, UNITS, followed
 from apbm_nav.fusion.vehicle.trials import Record, Trial
 from apbm_nav.geo.vectors import AXES, ZERO, Vector
-from apbm_nav.inertial.state import ATTITUDE, MOTION_SIZE, YAW
+from apbm_nav.inertial.state import ATTITUDE, MOTION_SIZE, VELOCITY, YAW
 from apbm_nav.records import Array
 from apbm_nav.settings import Settings
 
@@ -30,6 +30,8 @@ _TEACHERS, _AIDED_FOR = ("gnss_position", "gnss_velocity", "dvl", "pseudorange")
 _MAX_YAW_STD = 0.2
 #: Seconds of rejections after which the miss is taken for the model's own.
 _PATIENCE = 0.7
+#: An INS that still knows the velocity this well, in m/s, needs no cruising speed.
+_GOOD_INS = 0.1
 #: A weight drifts by its first spread in this many seconds, as load and trim change.
 _WEIGHT_LIFE = 1e5
 _SIGNALS, _TRIAL, _RECORD, _LAST = (f"vehicle_{x}" for x in ("signals", "trial", "record", "last"))
@@ -89,7 +91,7 @@ class VehicleModel(Aid):
             if name in belief.status
         )
         is_ready = not belief.still and belief.covariance.item(YAW, YAW) < _MAX_YAW_STD**2
-        memory[REPLACED] = is_ready and (is_aided or record.is_earned)
+        memory[REPLACED] = is_ready and (is_aided or (record.is_earned and self._is_needed(belief)))
         trial = memory.pop(_TRIAL, None)
         if not memory[REPLACED]:
             return []
@@ -119,6 +121,7 @@ class VehicleModel(Aid):
         return {
             "in_outages": "used" if record.is_earned else "not used: it has not beaten physics",
             "trials": record.trials,
+            "lead": round(record.lead, 2),
             "miss": round(math.sqrt(record.miss), 4),
             "miss_without": round(math.sqrt(record.plain_miss), 4),
         }
@@ -134,6 +137,13 @@ class VehicleModel(Aid):
     def _age(self, belief: Belief, seconds: float, factor: Array) -> None:
         renewed = 1 - math.exp(-2 * seconds / self._body.lasting_time)
         belief.widen(self._lasting.start, np.sqrt(self._lasting_variance * factor * renewed))
+
+    def _is_needed(self, belief: Belief) -> bool:
+        """A slow change of the throttle stays inside the gate, and would drag a good INS along."""
+        if not self._body.holds_speed:
+            return True
+        spread = belief.covariance.diagonal()[VELOCITY : VELOCITY + 2].sum()
+        return bool(spread > _GOOD_INS**2)
 
     def _tried(self, belief: Belief, terms: Array, trial: Trial | None) -> Trial:
         """The trial that runs from now on. One that has ended goes into the record."""
