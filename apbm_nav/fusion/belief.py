@@ -73,11 +73,6 @@ class Belief:
             self.trace,
         )
 
-    def noise_scale(self, aid: str) -> float:
-        """More trust than is configured must not be what locks an aid out."""
-        scale = self.aid_noise_scale.get(aid, 1.0)
-        return 1.0 if scale < 1 and self.status[aid].locked_out else scale
-
     def transform(self, change: Array) -> None:
         """The errors have become `change` times what they were."""
         self.covariance = change @ self.covariance @ change.T

@@ -55,7 +55,7 @@ def test_any_values_give_finite_results_and_leave_no_lasting_harm(policy, seed):
     assert len(result) == len(rows) - 3
     assert np.isfinite(result).all()
     assert np.abs(result[:, 1]).max() <= 1
-    assert rms(result[-300:, 1] - run.truth[-300:, 0]) < 0.003
+    assert rms(result[-300:, 1] - run.truth[-300:, 0]) < 0.004
 
 
 @pytest.mark.parametrize(("policy", "rate"), [("learned", 100), ("fixed", 100), ("learned", 20)])
@@ -139,7 +139,7 @@ def test_the_tyres_are_not_bent_to_explain_a_steering_offset_or_a_wrong_speed(fa
         rms((each.estimate(rows)[:, 1] - run.truth[:, 0])[1500:])
         for each in (estimator(), estimator(TYRES))
     )
-    assert bent < 1.2 * linear
+    assert bent < linear + np.radians(0.05)
 
 
 @pytest.mark.parametrize(

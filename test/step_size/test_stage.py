@@ -115,7 +115,7 @@ def test_when_the_node_dies_the_navigator_returns_to_the_safe_step_and_says_so()
 
 
 def test_broken_rows_a_silent_filter_and_a_new_clock_all_leave_the_safe_step():
-    run = flown(100.0, policy="learned")
+    run = flown(100.0, policy="learned", error_bound=0.1)
     stage = StepSizeStage(run.driver.settings)
 
     def advice(start, end, streams=stage.inputs):

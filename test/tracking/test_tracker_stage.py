@@ -51,7 +51,7 @@ def test_fixes_are_placed_in_the_map_frame(origin_from):
     assert track[:, PLACE][[69, -1]] - start == pytest.approx(
         np.outer(T[[69, -1]], [1, 0, 0]), abs=0.1
     )
-    assert bool(stage.findings.warnings) == (origin_from == "first fix")
+    assert ("tracker origin" in stage.findings.warnings) == (origin_from == "first fix")
 
 
 @pytest.mark.parametrize("lenient", [False, True])

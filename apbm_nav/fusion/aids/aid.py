@@ -58,7 +58,7 @@ class Aid(ABC):
     min_interval: ClassVar[float] = 0.045
     #: An innovation below this is given less weight if it is unlikely, but is never rejected.
     harmless: ClassVar[float] = 0.0
-    #: It applies `Belief.noise_scale` to more than the variance of its observation.
+    #: It applies `noise_scale` to more than the variance of its observation.
     scales_itself: ClassVar[bool] = False
     #: The setting that cannot work without its stream, if there is one.
     needed_by: str | None = None
@@ -67,6 +67,8 @@ class Aid(ABC):
         self.gate = settings.number(f"{self.name}.gate")
         timeout = f"{self.name}.timeout"
         self.timeout = settings.number(timeout) if timeout in SCHEMA else math.inf
+        scale = f"noise.scale.{self.name}"
+        self._given_scale = settings.number(scale) if scale in SCHEMA else 1.0
 
     @classmethod
     def is_wanted(cls, settings: Settings) -> bool:
@@ -91,6 +93,12 @@ class Aid(ABC):
         """What its status shows beside the counts."""
         return {}
 
+    def noise_scale(self, belief: Belief) -> float:
+        """As advised. But more trust than is configured must not be what locks an aid out."""
+        scale = belief.aid_noise_scale.get(self.name, self._given_scale)
+        is_rejected = scale < self._given_scale and belief.status[self.name].locked_out
+        return self._given_scale if is_rejected else scale
+
     def is_due(self, belief: Belief, t: float) -> bool:
         return t - belief.status[self.name].last_tried >= self.min_interval
 
@@ -104,7 +112,7 @@ class Aid(ABC):
         observation = self.observe(belief, row)
         if observation is None:
             return None
-        if (scale := belief.noise_scale(self.name)) != 1 and not self.scales_itself:
+        if (scale := self.noise_scale(belief)) != 1 and not self.scales_itself:
             observation = observation._replace(variance=observation.variance * scale**2)
         t, status = belief.t, belief.status[self.name]
         vouched = self.vouches_for(belief, observation)

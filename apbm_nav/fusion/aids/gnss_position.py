@@ -65,7 +65,7 @@ class GnssPosition(Aid):
         return stated_or(row[_STD], fallback, self._min_std)
 
     def _scaled_std(self, belief: Belief, row: Array) -> Array:
-        return self.std_of(row) * belief.noise_scale(self.name)
+        return self.std_of(row) * self.noise_scale(belief)
 
     def prepare(self, belief: Belief, row: Array) -> None:
         """Follow the size of the lasting error: near the best accuracy that was stated of late.
