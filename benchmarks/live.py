@@ -29,6 +29,7 @@ from nodes import (
     simulate,
     use_own_domain,
 )
+from rclpy.executors import SingleThreadedExecutor
 from sensor_msgs.msg import Imu, NavSatFix
 
 TOPICS = {
@@ -94,7 +95,7 @@ def publish(timeline: list, rate: float, assignments: list[str]) -> np.ndarray:
             executor.spin_once(timeout_sec=left)
 
     node = rclpy.create_node("benchmark", start_parameter_services=False)
-    executor = rclpy.executors.SingleThreadedExecutor()
+    executor = SingleThreadedExecutor()
     executor.add_node(node)
     publishers = {kind: node.create_publisher(kind, topic, 1000) for kind, topic in TOPICS.items()}
     node.create_subscription(Odometry, "odometry/filtered", on_odometry, 4000)

@@ -27,6 +27,7 @@ from nodes import (
     started,
     use_own_domain,
 )
+from rclpy.executors import SingleThreadedExecutor
 
 from apbm_nav.ros import LISTENING
 from apbm_nav.settings import load_settings, share_folder
@@ -51,7 +52,7 @@ class Watch:
 
     def __init__(self) -> None:
         self.rows: list[tuple[float, ...]] = []
-        self._executor = rclpy.executors.SingleThreadedExecutor()
+        self._executor = SingleThreadedExecutor()
         self._node = rclpy.create_node("benchmark")
         self._node.create_subscription(Odometry, "odometry/filtered", self._take, 4000)
         self._executor.add_node(self._node)
