@@ -22,6 +22,8 @@ _OPENING = 20
 _LOST_SECONDS = 1000.0
 #: A logger that is faster than its sensor repeats a reading. For longer, the target is at rest.
 _HELD_SECONDS = 1.5
+#: A reading beyond this many σ is used, but taken back if the next one contradicts it.
+_SURPRISE = 2.0
 _ESTIMATED = Position()
 
 
@@ -54,6 +56,8 @@ class Tracker:
         self._opening: list[_Reading] | None = []
         self._rejected: deque[_Reading] = deque(maxlen=200)
         self._last_used, self._late, self._suspect = -math.inf, 0, False
+        #: The last reading if it was a surprise, and the model as it stood before it.
+        self._doubted: tuple[_Reading, MotionModel] | None = None
         #: The last reading that differed from the one before it.
         self._fresh = _Reading(math.nan, (math.nan, math.nan), None)
         #: The time of the estimate. NaN before the first reading.
@@ -129,7 +133,7 @@ class Tracker:
             used = self._reopen(reading, self._opening)
         else:
             self._opening = None
-            used = self.model.update(self._fix(self.model, reading), self._gate)
+            used = self._update(reading)
             # One rejection is an outlier. Two in a row may mean that the noise has grown.
             if estimating and (used or self._rejected):
                 self._scatter.add(t, reading.values)
@@ -138,6 +142,38 @@ class Tracker:
             self._last_used = t
             return "used"
         return "rejected"
+
+    def _update(self, reading: _Reading) -> bool:
+        fix, doubted, self._doubted = self._fix(self.model, reading), self._doubted, None
+        if self._gate == math.inf:
+            return self.model.update(fix, self._gate)
+        if not self._rejected and self.model.update(fix, min(_SURPRISE, self._gate)):
+            return True
+        before = copy.deepcopy(self.model)
+        if self.model.update(fix, self._gate):
+            self._doubted = reading, before
+            return True
+        return doubted is not None and self._take_back(*doubted, reading)
+
+    def _take_back(self, doubted: _Reading, model: MotionModel, reading: _Reading) -> bool:
+        """Go on from `model`, if what passed for a manoeuvre was an outlier or a step.
+
+        GNSS fixes step by metres as satellites come and go. The false velocity that this gives
+        would have the next few good fixes rejected.
+        """
+        step = np.array(self._fix(model, doubted)[:2]) - model.state[:2]
+        if reading.t > doubted.t:
+            model.predict(reading.t - doubted.t)
+        fix, expected = self._fix(model, reading), model.state[:2]
+        if has_stepped := math.dist(fix[:2], expected + step) < math.dist(fix[:2], expected):
+            fix = (fix[0] - step[0], fix[1] - step[1], *fix[2:])
+        if not model.update(fix, _SURPRISE):
+            return False
+        if has_stepped:
+            self._replay(model, [doubted, reading], math.inf)
+            self.counts["restarts"] += 1
+        self.model = model
+        return True
 
     def _begin(self, reading: _Reading) -> str:
         """The first reading, the first after a long silence, or time has gone back for good."""
@@ -148,7 +184,7 @@ class Tracker:
         self._rejected.clear()
         self.model.start(self._fix(None, reading))
         self.t = self._last_used = reading.t
-        self._late, self._fresh = 0, reading
+        self._late, self._fresh, self._doubted = 0, reading, None
         return "used"
 
     def _reopen(self, reading: _Reading, opening: list[_Reading]) -> bool:

@@ -113,6 +113,15 @@ def test_a_target_that_jumped_is_picked_up(at, std):
     assert tracker.counts["restarts"] == 1
 
 
+@pytest.mark.parametrize("std", [0.05, None])
+@pytest.mark.parametrize("lasting", [1, 2, 80])
+def test_a_small_step_in_smooth_fixes_does_not_send_the_track_astray(lasting, std):
+    readings = noisy(line(SECONDS), 0.05)
+    readings[70 : 70 + lasting] += (4.0, 3.0)
+    rows = track(Tracker(Position(std)), SECONDS, readings)
+    assert np.hypot(*(rows[:, XY] - line(SECONDS)).T)[20:].max() < 5.5
+
+
 @pytest.mark.parametrize("std", [1.0, None])
 def test_a_jet_in_a_tight_turn_needs_no_tuning(std):
     truth = np.c_[250 * SECONDS, 2000 * np.sin(0.17 * SECONDS)]
