@@ -1,6 +1,6 @@
 """Prints accuracy and speed beside pyins, and what each learned part adds on each real log.
 
-It takes about a quarter of an hour, half of it in pyins.
+It takes about half an hour.
 """
 
 import argparse
@@ -11,11 +11,9 @@ from pathlib import Path
 import numpy as np
 from accuracy import error_cell, error_of, our_scores, ratio_of
 from cases import CASES, Case, add_data_argument
-from recording import Recording
+from recording import SHIFTS, Recording
 from speed import time_process
 
-#: Of the outages, as shares of their length. One set alone moves by a tenth for no reason.
-SHIFTS = (0.0, -0.65, 0.65, 1.3)
 _OFF = {"vehicle_model.enabled": False, "noise.policy": "fixed", "pci.enabled": False}
 PARTS: dict[str, dict[str, object]] = {
     "Defaults": {},

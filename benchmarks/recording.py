@@ -16,6 +16,9 @@ from apbm_nav.settings import load_settings
 
 Tables = dict[Stream, Array]
 
+#: Of the outages, as shares of their length. One set alone may be kind or harsh by half.
+SHIFTS = tuple(thirds / 3 for thirds in (0, -2, -1, 1, 2, 3, 4, 5))
+
 
 class Recording:
     def __init__(self, case: Case, folder: Path) -> None:

@@ -14,7 +14,7 @@ from unittest.mock import patch
 import numpy as np
 from accuracy import error_of
 from cases import CASES, Case, add_data_argument
-from recording import Recording
+from recording import SHIFTS, Recording
 
 from apbm_nav.records import ESTIMATE, IMU, INCREMENT, REFERENCE
 from apbm_nav.settings import SCHEMA, load_settings
@@ -24,8 +24,6 @@ from apbm_nav.sim.profile import Profile
 from apbm_nav.sim.routes import ROUTES
 from apbm_nav.training.step_size.runs import navigated
 
-#: Of the outages, as shares of their length.
-SHIFTS = (0.0, -0.65, 0.65, 1.3)
 FLIGHTS = 3
 
 

@@ -10,7 +10,7 @@ SETTINGS = [
         ("fixed", "speed", "learned"),
     ),
     number(
-        "step_size.error_bound", 0.07, "m/s", 0.003, 0.3,
+        "step_size.error_bound", 0.1, "m/s", 0.003, 0.3,
         "For `learned`: the RMS velocity error that a longer step may add.",
     ),
     number(
