@@ -22,6 +22,11 @@ class _Stop:
         if first and not self.polled:  # Nobody looks at the flag while the kernels compile.
             raise KeyboardInterrupt
 
+    def ignore_more(self) -> None:
+        """Python drops its handlers as it exits, and a second signal would then kill it."""
+        signal.signal(signal.SIGINT, signal.SIG_IGN)
+        signal.signal(signal.SIGTERM, signal.SIG_IGN)
+
 
 def main(name: str, parent: int | None = None) -> int:
     """Run the node `name` until a signal comes, or until the process `parent` is gone."""
@@ -42,4 +47,6 @@ def main(name: str, parent: int | None = None) -> int:
         return 2
     except KeyboardInterrupt:
         pass
+    finally:
+        stop.ignore_more()
     return 0

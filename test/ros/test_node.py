@@ -2,6 +2,7 @@ import math
 import os
 import signal
 import sys
+import time
 
 import numpy as np
 import pytest
@@ -244,3 +245,11 @@ def test_map_to_odom_completes_the_chain_of_another_nodes_odometry(graph, tf_mes
 
     graph.park(0, corrections)
     np.testing.assert_allclose(xyz(corrections()[0].transform.translation), [-30, 0, 0], atol=1)
+
+
+def test_a_node_ends_cleanly_however_often_it_is_interrupted(graph):
+    node = graph.start(*node_command("noise", "vehicle:=auv")).wait_for("Listening")
+    while node.popen.poll() is None:
+        node.popen.send_signal(signal.SIGINT)
+        time.sleep(0.005)
+    assert node.finish() == 0
