@@ -1,5 +1,7 @@
+import numpy as np
 import pytest
 
+from apbm_nav.records import STATE
 from apbm_nav.results import navigate
 from apbm_nav.settings import load_settings
 
@@ -22,6 +24,13 @@ def test_outages_are_bridged_within_the_target_with_an_honest_sigma(
     assert 0.5 < ratios["east"] < 2
     assert 0.5 < ratios["north"] < 2
     assert summary["warnings"] == []
+
+
+def test_a_shaking_car_keeps_the_vertical_bias_that_it_shows_at_rest(data):
+    at_rest = np.loadtxt(data / "suburb/imu.csv", delimiter=",", skiprows=1, max_rows=2000)
+    excess = np.linalg.norm(at_rest[:, 4:].mean(axis=0)) - 9.797  # Normal gravity at that place.
+    states = navigate(data / "suburb", load_settings("land_vehicle"), keep_history=True).history
+    assert states.rows(STATE)[-1, STATE.index("accel_bias_z")] == pytest.approx(excess, abs=0.03)
 
 
 def test_the_dives_are_followed_from_their_first_pose(data):

@@ -5,8 +5,9 @@ import math
 import numpy as np
 import numpy.typing as npt
 
+from apbm_nav.geo.earth import STANDARD_GRAVITY
 from apbm_nav.inertial.riss import ACCELERATION_STD, ACCELERATION_TIME
-from apbm_nav.inertial.state import ACCEL_BIAS, MOTION_SIZE
+from apbm_nav.inertial.state import ACCEL_BIAS, ACCEL_SCALE, GYRO_SCALE, MOTION_SIZE
 from apbm_nav.records import Array
 from apbm_nav.settings import Settings
 
@@ -26,6 +27,18 @@ class Layout:
             self.add(scale, [settings.number(f"imu.{scale}_error")] * 3)
         if settings.text("mechanization") != "strapdown":
             self._reduce(settings)
+        elif settings.text("vehicle") == "land_vehicle":
+            self._keep_level()
+
+    def _keep_level(self) -> None:
+        """A car rolls, pitches and heaves mostly by shaking, which the aids do not see.
+
+        The filter would explain that by those sensors' scales, and run them out to many σ. So they
+        are not estimated. Under a steady 1 g, the z accelerometer's scale is a part of its bias.
+        """
+        bias, scale = ACCEL_BIAS + 2, ACCEL_SCALE + 2
+        self.std[bias] = math.hypot(self.std[bias], STANDARD_GRAVITY * self.std[scale])
+        self.std[[GYRO_SCALE, GYRO_SCALE + 1, scale]] = 0.0
 
     def _reduce(self, settings: Settings) -> None:
         """RISS estimates its sensors' biases, as in its paper, and a scale only if asked to."""
