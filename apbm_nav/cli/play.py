@@ -1,6 +1,7 @@
 """`apbm-nav play`: publish a log on the input topics, with /clock."""
 
 import argparse
+import signal
 import sys
 from pathlib import Path
 
@@ -48,6 +49,7 @@ def execute(arguments: argparse.Namespace) -> int:
         try:
             count = player.play(sources, arguments.rate, shift)
         except KeyboardInterrupt:  # The usual way to end a playback, as for `ros2 bag play`.
+            signal.signal(signal.SIGINT, signal.SIG_IGN)  # `ros2 launch` may send another.
             return 0
     print(f"Played {count} messages.")
     return 0
