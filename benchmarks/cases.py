@@ -47,6 +47,8 @@ ALL_CASES = {
         Case("indoor1-4", _LAND, logs=_numbered("indoor", "1 2 3 4"), is_tuned_on=True),
         Case("indoor5-8", _LAND, logs=_numbered("indoor", "5 6 7 8")),
         Case("wheels_only", _LAND),
+        Case("racecar", _LAND, logs=_numbered("racecar", "1 3 4")),
+        Case("crawler2", _LAND),
         Case("beach", _LAND),
         Case("beach+vio", _LAND, logs=("beach",), sensors=_VIO),
         Case("city", _LAND, "tactical", is_tuned_on=True),
@@ -67,10 +69,15 @@ ALL_CASES = {
         ),
         Case("euroc", _AIR, logs=_numbered("euroc_", "mh03 v102 v203"), has_made_up_gnss=True),
         Case("blackbird", _AIR, has_made_up_gnss=True),
+        Case(
+            "nano", _AIR, logs=_numbered("nano_", "melon1 random1 chirp1"), has_made_up_gnss=True
+        ),
         Case("room", _AIR, sensors=_VIO),
         Case("auv", logs=_numbered("auv", "1 2 3"), is_tuned_on=True, **_DIVE),
         Case("auv6", **_DIVE),
         Case("rov", "auv"),
+        Case("rov2", "auv"),
+        Case("rov5", "auv"),
     )
 }  # fmt: skip
 #: Those on which each part is tried by itself.
