@@ -21,7 +21,7 @@ def __getattr__(name: str) -> Any:
     """Every node and command imports this package, so the API (docs/python.md) loads on demand."""
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module("apbm_nav.analysis.api"), name)
+    return getattr(import_module("apbm_nav.tools.run.api"), name)
 
 
 def __dir__() -> list[str]:

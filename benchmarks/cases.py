@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from apbm_nav.settings import Array
+from apbm_nav.config import Array
 
 
 @dataclass(frozen=True)

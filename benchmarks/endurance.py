@@ -52,10 +52,10 @@ def run(log: Path, assignments: list[str]) -> np.ndarray:
 def least_eigenvalue(log: Path, assignments: list[str]) -> float:
     """Of the correlation matrix of position, velocity and attitude, over every filter step."""
     # Imported only now: a child's peak memory starts from that of its parent.
-    from apbm_nav.logs import open_log
-    from apbm_nav.pipeline.configuration import load_settings
-    from apbm_nav.pipeline.offline import Driver
-    from apbm_nav.settings.records import STATE
+    from apbm_nav.config.records import STATE
+    from apbm_nav.io.logs import open_log
+    from apbm_nav.runtime.configuration import load_settings
+    from apbm_nav.runtime.estimator import Driver
 
     settings, least = load_settings("land_vehicle", None, assignments), np.inf
     opened = open_log(log, settings)

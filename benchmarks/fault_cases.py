@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from apbm_nav.config import Array
 from apbm_nav.sensors.dvl import DVL
 from apbm_nav.sensors.gnss.channels import GNSS_POSITION, GNSS_VELOCITY
 from apbm_nav.sensors.height import HEIGHT
@@ -14,7 +15,6 @@ from apbm_nav.sensors.imu import IMU
 from apbm_nav.sensors.kind import Channel
 from apbm_nav.sensors.magnetometer import MAGNETOMETER
 from apbm_nav.sensors.wheels import WHEEL_SPEED
-from apbm_nav.settings import Array
 
 sys.path.append(str(Path(__file__).parents[1] / "test"))
 import faulty

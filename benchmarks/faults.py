@@ -17,21 +17,21 @@ from accuracy import error_of
 from cases import ALL_CASES, add_data_argument, outages_of, print_heads, print_row
 from fault_cases import FAULTS, Fault, Tables
 
-from apbm_nav.analysis.assessment import Assessment
-from apbm_nav.analysis.checkup import check_log
-from apbm_nav.analysis.scores import score
+from apbm_nav.config import Array, Findings
+from apbm_nav.config.records import ESTIMATE, Trust
+from apbm_nav.config.spool import Spool
 from apbm_nav.geo.earth import track_to_map
 from apbm_nav.geo.vectors import as_vector
-from apbm_nav.logs import Log, open_log, read_outages, withhold
-from apbm_nav.pipeline.configuration import load_settings
-from apbm_nav.pipeline.offline import Driver
+from apbm_nav.io.logs import Log, open_log, read_outages, withhold
+from apbm_nav.runtime.configuration import load_settings
+from apbm_nav.runtime.estimator import Driver
 from apbm_nav.sensors.gnss.channels import GNSS_POSITION, GNSS_VELOCITY
 from apbm_nav.sensors.height import HEIGHT
 from apbm_nav.sensors.kind import Channel
 from apbm_nav.sensors.reference import INITIAL_POSE, REFERENCE
-from apbm_nav.settings import Array, Findings
-from apbm_nav.settings.records import ESTIMATE, Trust
-from apbm_nav.settings.spool import Spool
+from apbm_nav.tools.check import check_log
+from apbm_nav.tools.scoring.assessment import Assessment
+from apbm_nav.tools.scoring.scores import score
 
 _CASE_OF = {log: case for case in reversed(ALL_CASES.values()) for log in case.logs}
 #: The most error beside that without the faulty aid, and after a remedy beside that before it.

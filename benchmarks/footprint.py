@@ -24,7 +24,7 @@ from nodes import (
 )
 from sensor_msgs.msg import Imu
 
-FILL_CACHE = "from apbm_nav.pipeline.warmup import warm_up_all; warm_up_all()"
+FILL_CACHE = "from apbm_nav.runtime.warmup import warm_up_all; warm_up_all()"
 
 
 def measure(label: str, timeline: list, assignments: list[str], composed: bool) -> None:

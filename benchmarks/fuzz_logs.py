@@ -21,9 +21,9 @@ from pathlib import Path
 
 import numpy as np
 
-from apbm_nav.logs import open_log
-from apbm_nav.pipeline.configuration import make_settings
-from apbm_nav.settings import InputError, Settings
+from apbm_nav.config import InputError, Settings
+from apbm_nav.io.logs import open_log
+from apbm_nav.runtime.configuration import make_settings
 
 sys.path.append(str(Path(__file__).resolve().parents[1] / "test"))
 import bags

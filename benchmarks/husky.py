@@ -10,14 +10,14 @@ import numpy as np
 from cases import add_data_argument
 from recording import on_earth
 
+from apbm_nav.config import Array, Settings, Stream
+from apbm_nav.config.records import ESTIMATE
 from apbm_nav.geo.earth import track_to_map
 from apbm_nav.geo.vectors import as_vector
-from apbm_nav.logs import open_log, withhold
-from apbm_nav.pipeline.configuration import load_settings
-from apbm_nav.pipeline.offline import Driver
+from apbm_nav.io.logs import open_log, withhold
+from apbm_nav.runtime.configuration import load_settings
+from apbm_nav.runtime.estimator import Driver
 from apbm_nav.sensors.gnss.channels import GNSS_POSITION
-from apbm_nav.settings import Array, Settings, Stream
-from apbm_nav.settings.records import ESTIMATE
 
 LENGTH, PERIOD = 30.0, 80.0
 #: When the first outage of each set begins, in seconds from the first fix.
@@ -52,7 +52,7 @@ def outage_errors(tables: dict[Stream, Array], settings: Settings, first: float)
 
 
 def main() -> None:
-    from apbm_nav.analysis.checkup import check_log
+    from apbm_nav.tools.check import check_log
 
     parser = argparse.ArgumentParser(description=__doc__)
     add_data_argument(parser)

@@ -14,9 +14,9 @@ from accuracy import error_of
 from cases import CASES, add_data_argument
 from recording import Recording
 
-from apbm_nav.pipeline.configuration import make_settings
+from apbm_nav.config import InputError
+from apbm_nav.runtime.configuration import make_settings
 from apbm_nav.sensors.gnss.channels import GNSS_POSITION
-from apbm_nav.settings import InputError
 
 POLICIES = make_settings().schema["noise.policy"].choices
 

@@ -10,7 +10,7 @@ import numpy as np
 from accuracy import outcomes
 from cases import ALL_CASES, add_data_argument, print_heads, print_row
 
-from apbm_nav.settings import Array
+from apbm_nav.config import Array
 
 _OFF = {
     "vehicle_model.network": False,

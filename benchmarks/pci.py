@@ -11,9 +11,9 @@ from dataclasses import replace
 import numpy as np
 from cases import CASES, add_data_argument
 
-from apbm_nav.papers.pci.drives import Drive, distorted, recorded_drive
-from apbm_nav.pipeline.configuration import load_settings
-from apbm_nav.settings import Array
+from apbm_nav.config import Array
+from apbm_nav.runtime.configuration import load_settings
+from apbm_nav.tools.papers.pci.drives import Drive, distorted, recorded_drive
 
 
 def late(rate: Array) -> Array:

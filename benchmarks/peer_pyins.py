@@ -16,11 +16,11 @@ from pyins import filters, inertial_sensor, kalman, measurements, strapdown, tra
 from pyins.error_model import InsErrorModel
 from pyins_inputs import BODY_COLS, Tuning, inputs_of, tables_of
 
-from apbm_nav.analysis.comparison import Comparison
-from apbm_nav.analysis.scores import score
+from apbm_nav.config import Array, Findings
+from apbm_nav.config.records import ESTIMATE
 from apbm_nav.sensors.reference import REFERENCE
-from apbm_nav.settings import Array, Findings
-from apbm_nav.settings.records import ESTIMATE
+from apbm_nav.tools.scoring.comparison import Comparison
+from apbm_nav.tools.scoring.scores import score
 
 _CACHE = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "apbm_nav_peers")
 _AID_COLS = [*util.LLA_COLS, *util.VEL_COLS, *BODY_COLS, "height"]

@@ -12,7 +12,7 @@ from cases import Case, outage_sets, read_table
 from peer_pyins import pyins_scores
 from pyins_inputs import Tuning, tables_of
 
-from apbm_nav.settings import Array
+from apbm_nav.config import Array
 
 _CAR = Tuning(gyro_noise=3e-4, accel_noise=1e-2, slip_std=0.1)
 _TOKYO = replace(_CAR, heading=314, travel=(2.69, 0.26), ahead=0.97, position_std=0.1)

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 from pyins import strapdown, transform, util
 
-from apbm_nav.settings import Array
+from apbm_nav.config import Array
 
 _FLIP = np.array([1.0, -1.0, -1.0])  # Forward-left-up to forward-right-down.
 BODY_COLS = ["VX", "VY", "VZ"]

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 from cases import Case, outages_of
 
-from apbm_nav.analysis.comparison import Comparison, with_position
-from apbm_nav.analysis.scores import score
-from apbm_nav.logs import open_log, read_outages, withhold
-from apbm_nav.pipeline.configuration import load_settings
-from apbm_nav.pipeline.offline import Driver
+from apbm_nav.config import Array, Findings, Stream
+from apbm_nav.config.records import ESTIMATE
+from apbm_nav.io.logs import open_log, read_outages, withhold
+from apbm_nav.runtime.configuration import load_settings
+from apbm_nav.runtime.estimator import Driver
 from apbm_nav.sensors.reference import INITIAL_POSE, REFERENCE
-from apbm_nav.settings import Array, Findings, Stream
-from apbm_nav.settings.records import ESTIMATE
+from apbm_nav.tools.scoring.comparison import Comparison, with_position
+from apbm_nav.tools.scoring.scores import score
 
 Tables = dict[Stream, Array]
 

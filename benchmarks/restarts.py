@@ -29,10 +29,10 @@ from nodes import (
 )
 from rclpy.executors import SingleThreadedExecutor
 
-from apbm_nav.pipeline.configuration import load_settings
-from apbm_nav.pipeline.wiring import running_nodes
+from apbm_nav.config.files import parameter_file_text, share_folder
 from apbm_nav.ros import LISTENING
-from apbm_nav.settings.files import parameter_file_text, share_folder
+from apbm_nav.runtime.configuration import load_settings
+from apbm_nav.runtime.wiring import running_nodes
 
 #: Seconds: the length of the drive, and of the watch after each node is back.
 DRIVE, SETTLING = 600.0, 4.0

@@ -6,11 +6,11 @@ import time
 import numpy as np
 from cases import add_data_argument
 
-from apbm_nav.logs.table import Table
-from apbm_nav.pipeline.configuration import make_settings
-from apbm_nav.settings import Findings
-from apbm_nav.sideslip import CHASSIS
-from apbm_nav.sideslip.estimator import Estimator
+from apbm_nav.config import Findings
+from apbm_nav.io.logs.table import Table
+from apbm_nav.learning.sideslip import CHASSIS
+from apbm_nav.learning.sideslip.estimator import Estimator
+from apbm_nav.runtime.configuration import make_settings
 
 #: Estimates by Leanza et al., Sensors 21:5409.
 CAR = {

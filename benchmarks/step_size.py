@@ -16,15 +16,15 @@ from accuracy import error_of
 from cases import ALL_CASES, Case, add_data_argument, outage_sets, print_heads, print_row
 from recording import Recording
 
+from apbm_nav.config.records import ESTIMATE, INCREMENT
 from apbm_nav.geo.attitude import Attitude
-from apbm_nav.papers.step_size.examples import navigated
-from apbm_nav.pipeline.configuration import load_settings
+from apbm_nav.io.sim.routes import ROUTES
+from apbm_nav.io.sim.routes.route import Motion, Profile
+from apbm_nav.runtime.configuration import load_settings
 from apbm_nav.sensors.imu import IMU
 from apbm_nav.sensors.reference import REFERENCE
-from apbm_nav.settings.records import ESTIMATE, INCREMENT
 from apbm_nav.sim import SCENARIOS, simulate
-from apbm_nav.sim.routes import ROUTES
-from apbm_nav.sim.routes.route import Motion, Profile
+from apbm_nav.tools.papers.step_size.examples import navigated
 
 CARS = ("city", "suburb", "beijing", "beijing2", "tokyo1", "tokyo1-speed", "kitti")
 OTHERS = ("quadrotor", "hover", "px4", "ardupilot", "phantom", "auv", "auv6", "rov")

@@ -11,7 +11,7 @@ import time
 import numpy as np
 from cases import CASES, add_data_argument
 
-from apbm_nav.papers.apbm.car import HORIZON, at, errors, read_track
+from apbm_nav.tools.papers.apbm.car import HORIZON, at, errors, read_track
 from apbm_nav.tracking import Choice, Position, Tracker
 
 #: Seconds between readings: the least and the most.

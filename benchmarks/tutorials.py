@@ -17,11 +17,11 @@ import numpy as np
 from cases import add_data_argument, read_table
 from matplotlib.figure import Figure
 
+from apbm_nav.config import Array
 from apbm_nav.geo.earth import track_to_map
 from apbm_nav.geo.vectors import as_vector
-from apbm_nav.logs import open_log
-from apbm_nav.pipeline.configuration import make_settings
-from apbm_nav.settings import Array
+from apbm_nav.io.logs import open_log
+from apbm_nav.runtime.configuration import make_settings
 
 DOCS = Path(__file__).parent.parent / "docs"
 BLUE, ORANGE = "#1f6fb2", "#d9480f"

@@ -12,13 +12,13 @@ import numpy as np
 from cases import CASES, add_data_argument
 from recording import Recording, Tables, on_earth
 
-from apbm_nav.analysis.comparison import Comparison
-from apbm_nav.logs import withhold
-from apbm_nav.pipeline.configuration import load_settings
-from apbm_nav.pipeline.offline import Driver
-from apbm_nav.settings import Array, Settings
-from apbm_nav.settings.records import ESTIMATE
+from apbm_nav.config import Array, Settings
+from apbm_nav.config.records import ESTIMATE
+from apbm_nav.io.logs import withhold
+from apbm_nav.runtime.configuration import load_settings
+from apbm_nav.runtime.estimator import Driver
 from apbm_nav.sim import SCENARIOS, VARIANTS, simulate
+from apbm_nav.tools.scoring.comparison import Comparison
 
 SEEDS = 5
 Run = tuple[Settings, Tables, Array, Array]

@@ -9,12 +9,12 @@ import numpy as np
 import rclpy
 from sensor_msgs.msg import NavSatFix
 
-from apbm_nav.analysis.comparison import Comparison
-from apbm_nav.analysis.scores import score
-from apbm_nav.logs import open_log, read_outages
-from apbm_nav.pipeline.configuration import load_settings
-from apbm_nav.settings import Findings
-from apbm_nav.settings.records import ESTIMATE
+from apbm_nav.config import Findings
+from apbm_nav.config.records import ESTIMATE
+from apbm_nav.io.logs import open_log, read_outages
+from apbm_nav.runtime.configuration import load_settings
+from apbm_nav.tools.scoring.comparison import Comparison
+from apbm_nav.tools.scoring.scores import score
 
 APBM_NAV = [sys.executable, "-m", "apbm_nav"]
 VEHICLE = "land_vehicle"

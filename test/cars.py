@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from apbm_nav.papers.noise.plant import Car, drive, steering_pattern
-from apbm_nav.pipeline.configuration import make_settings
-from apbm_nav.settings import Findings
-from apbm_nav.sideslip import CHASSIS
-from apbm_nav.sideslip.chassis import Chassis
-from apbm_nav.sideslip.estimator import Estimator
+from apbm_nav.config import Findings
+from apbm_nav.learning.sideslip import CHASSIS
+from apbm_nav.learning.sideslip.chassis import Chassis
+from apbm_nav.learning.sideslip.estimator import Estimator
+from apbm_nav.runtime.configuration import make_settings
+from apbm_nav.tools.papers.noise.plant import Car, drive, steering_pattern
 
 SALOON = Chassis(1500.0, 1.2, 1.5, 2700.0, 100_000.0, 110_000.0)
 SETTINGS = {f"chassis.{name}": value for name, value in SALOON._asdict().items()}

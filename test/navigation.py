@@ -7,13 +7,13 @@ from functools import cache
 import numpy as np
 from scipy.spatial.transform import Rotation
 
+from apbm_nav.config.records import ESTIMATE, RESIDUAL, STATE
 from apbm_nav.geo.earth import step_between
 from apbm_nav.geo.vectors import as_vector
-from apbm_nav.logs import withhold
-from apbm_nav.pipeline.configuration import load_settings
-from apbm_nav.pipeline.offline import Driver
+from apbm_nav.io.logs import withhold
+from apbm_nav.runtime.configuration import load_settings
+from apbm_nav.runtime.estimator import Driver
 from apbm_nav.sensors.reference import INITIAL_POSE, REFERENCE
-from apbm_nav.settings.records import ESTIMATE, RESIDUAL, STATE
 from apbm_nav.sim import SCENARIOS, VARIANTS, simulate
 
 

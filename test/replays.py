@@ -11,7 +11,7 @@ from cases import ALL_CASES, outages_of
 from joblib import Parallel, delayed
 
 import apbm_nav
-from apbm_nav.logs.outages import withhold
+from apbm_nav.io.logs.outages import withhold
 from apbm_nav.sim import ROBOTS, SCENARIOS, simulate
 
 FOLDER = Path(__file__).with_name("replay")

@@ -7,7 +7,7 @@ import numpy as np
 from rosbags.rosbag2 import Writer
 from rosbags.typesys import Stores, get_typestore
 
-from apbm_nav.logs import write_log
+from apbm_nav.io.logs import write_log
 from apbm_nav.sensors.gnss.channels import GNSS_POSITION
 from apbm_nav.sensors.imu import IMU
 from apbm_nav.sensors.reference import REFERENCE

@@ -3,9 +3,9 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 import apbm_nav
-from apbm_nav.analysis.navigation import navigate
-from apbm_nav.pipeline.configuration import load_settings
-from apbm_nav.settings.records import STATE
+from apbm_nav.config.records import STATE
+from apbm_nav.runtime.configuration import load_settings
+from apbm_nav.tools.run.navigation import navigate
 
 
 @pytest.mark.parametrize(

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from navigation import Run, simulated, without
 
+from apbm_nav.config.records import ESTIMATE
 from apbm_nav.fusion.kalman import Trace, update
 from apbm_nav.sensors.imu import IMU
-from apbm_nav.settings.records import ESTIMATE
 
 
 @pytest.mark.core

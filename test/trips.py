@@ -7,13 +7,13 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial.transform import Rotation
 
+from apbm_nav.config.records import ESTIMATE, ODOMETRY
 from apbm_nav.geo.earth import track_to_map
-from apbm_nav.pipeline.configuration import load_settings
-from apbm_nav.pipeline.odometry import to_odometry
-from apbm_nav.pipeline.offline import Driver
+from apbm_nav.runtime.configuration import load_settings
+from apbm_nav.runtime.estimator import Driver
+from apbm_nav.runtime.odometry import to_odometry
 from apbm_nav.sensors.messages import euler_of
 from apbm_nav.sensors.reference import REFERENCE
-from apbm_nav.settings.records import ESTIMATE, ODOMETRY
 from apbm_nav.sim import ROBOTS, simulate
 
 START = 1000.0

@@ -7,11 +7,11 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
-from apbm_nav.analysis.batch.jobs import Job, combinations
 from apbm_nav.cli.options import add_settings_arguments, add_start_argument
-from apbm_nav.pipeline.configuration import load_settings, make_settings
+from apbm_nav.config import InputError
+from apbm_nav.runtime.configuration import load_settings, make_settings
 from apbm_nav.sensors import inputs_of
-from apbm_nav.settings import InputError
+from apbm_nav.tools.batch.jobs import Job, combinations
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -46,10 +46,10 @@ def execute(arguments: argparse.Namespace) -> int:
     swept, variants = combinations(arguments.sweep)
     planned = list(_plan(arguments, swept, variants))
     # Imported late, so that --help and a mistyped setting do not wait for them.
-    from apbm_nav.analysis.batch.jobs import TABLE, keep, kept, write_table
-    from apbm_nav.analysis.batch.running import run_here, run_on_cluster
-    from apbm_nav.logs import read_outages
-    from apbm_nav.logs.atomic import staged_files
+    from apbm_nav.io.logs import read_outages
+    from apbm_nav.io.logs.atomic import staged_files
+    from apbm_nav.tools.batch.jobs import TABLE, keep, kept, write_table
+    from apbm_nav.tools.batch.running import run_here, run_on_cluster
 
     if arguments.outages is not None:
         read_outages(arguments.outages, inputs_of(make_settings(planned[0][1].settings)))

@@ -8,17 +8,17 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from apbm_nav.checks.claims import unit_of
 from apbm_nav.cli.options import add_settings_arguments, explain_compiling, settings_from
-from apbm_nav.pipeline.checks.claims import unit_of
-from apbm_nav.pipeline.configuration import VEHICLES, load_settings
-from apbm_nav.settings import InputError, Settings, Tells
-from apbm_nav.settings.files import parameter_file_text
-from apbm_nav.settings.imu import GRADES
+from apbm_nav.config import InputError, Settings, Tells
+from apbm_nav.config.files import parameter_file_text
+from apbm_nav.config.imu import GRADES
+from apbm_nav.runtime.configuration import VEHICLES, load_settings
 from apbm_nav.vehicles import PROFILES
 
 if TYPE_CHECKING:
-    from apbm_nav.analysis.checkup import Checkup
-    from apbm_nav.logs import Log
+    from apbm_nav.io.logs import Log
+    from apbm_nav.tools.check import Checkup
 
 _WIDTH = 100
 
@@ -33,7 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> int:
     # Imported late, so that --help does not wait.
-    from apbm_nav.analysis.checkup import check_log
+    from apbm_nav.tools.check import check_log
 
     output = arguments.output
     if output and output.suffix.lower() not in (".yaml", ".yml") and output.exists():
@@ -76,8 +76,8 @@ def _progress_bar() -> Iterator[Callable[[str, float], None]]:
 
 def _likely_vehicle(arguments: argparse.Namespace) -> tuple[str, "Log | None"]:
     """The one that the settings name or the sensors suggest, and the log if it was read for it."""
-    from apbm_nav.analysis.checkup.proposals import has_drone_odometry
-    from apbm_nav.logs import open_log
+    from apbm_nav.io.logs import open_log
+    from apbm_nav.tools.check.proposals import has_drone_odometry
 
     fitting, errors = {}, []
     for vehicle in VEHICLES:
@@ -123,7 +123,7 @@ def _streams(checkup: "Checkup") -> Iterator[str]:
 
 
 def _measured(checkup: "Checkup") -> Iterator[str]:
-    from apbm_nav.settings.findings import shown
+    from apbm_nav.config.findings import shown
 
     if implied := [n for n in checkup.log.implied_settings if n in checkup.settings.schema]:
         values = ((name, checkup.settings.vector(name).round(4).tolist()) for name in implied)
@@ -195,7 +195,7 @@ def _printable(line: str) -> str:
 
 
 def _write(path: Path, checkup: "Checkup", given: Settings, is_assumed: bool) -> None:
-    from apbm_nav.logs.atomic import staged_files
+    from apbm_nav.io.logs.atomic import staged_files
 
     defaults = load_settings(given.text("vehicle")).given
     values = {name: value for name, value in given.given.items() if value != defaults.get(name)}

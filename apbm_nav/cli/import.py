@@ -5,13 +5,13 @@ import textwrap
 from collections.abc import Iterator
 from pathlib import Path
 
-from apbm_nav.analysis.importing import translate
-from apbm_nav.analysis.importing.translation import Translation
 from apbm_nav.cli.options import add_namespace_argument
-from apbm_nav.logs.atomic import staged_files
-from apbm_nav.pipeline.configuration import VEHICLES, load_settings
-from apbm_nav.settings import InputError
-from apbm_nav.settings.files import parameter_file_text
+from apbm_nav.config import InputError
+from apbm_nav.config.files import parameter_file_text
+from apbm_nav.io.logs.atomic import staged_files
+from apbm_nav.runtime.configuration import VEHICLES, load_settings
+from apbm_nav.tools.importing import translate
+from apbm_nav.tools.importing.translation import Translation
 
 _WIDTH = 98
 

@@ -9,8 +9,8 @@ from importlib import import_module
 
 from apbm_nav import __version__
 from apbm_nav.cli.terminal import spell_out_what_cannot_be_printed
-from apbm_nav.settings import InputError
-from apbm_nav.settings.libraries import missing_library
+from apbm_nav.config import InputError
+from apbm_nav.io.libraries import missing_library
 
 #: Each names a module here with `add_arguments(parser)` and `execute(arguments) -> int`. Only the
 #: one that is asked for is imported.

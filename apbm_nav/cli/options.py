@@ -6,8 +6,8 @@ from collections.abc import Mapping
 from importlib import import_module
 from pathlib import Path
 
-from apbm_nav.pipeline.configuration import VEHICLES, load_settings
-from apbm_nav.settings import Settings
+from apbm_nav.config import Settings
+from apbm_nav.runtime.configuration import VEHICLES, load_settings
 
 
 def add_settings_arguments(parser: argparse.ArgumentParser, vehicle: str | None = None) -> None:
@@ -52,7 +52,7 @@ def settings_from(arguments: argparse.Namespace) -> Settings:
 
 def explain_compiling() -> None:
     """Have a run say why it is slow: the first after an install, and any without numba."""
-    from apbm_nav.geo.compiled import HAVE_NUMBA, on_first_compile
+    from apbm_nav.compiled import HAVE_NUMBA, on_first_compile
 
     if not HAVE_NUMBA:
         print("This is many times slower without numba: pip install numba", file=sys.stderr)
@@ -72,7 +72,7 @@ def add_choice(parser: argparse.ArgumentParser, label: str, choices: Choices) ->
 
 def execute_choice(command: str, choices: Choices, arguments: argparse.Namespace) -> int:
     """The module has `add_arguments(parser)` and `execute(arguments)`, as a command does."""
-    module = import_module(f"apbm_nav.papers.{choices[arguments.choice][0]}")
+    module = import_module(f"apbm_nav.tools.papers.{choices[arguments.choice][0]}")
     parser = argparse.ArgumentParser(
         prog=f"apbm-nav {command} {arguments.choice}", description=module.__doc__
     )

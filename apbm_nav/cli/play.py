@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from apbm_nav.cli.options import add_settings_arguments, settings_from
-from apbm_nav.logs.outages import sources_of
+from apbm_nav.config import InputError
+from apbm_nav.io.logs.outages import sources_of
 from apbm_nav.ros import require_ros
-from apbm_nav.settings import InputError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -26,7 +26,7 @@ def execute(arguments: argparse.Namespace) -> int:
         raise InputError(f"--rate must be from 0.001 to 1000, not {arguments.rate:g}")
     settings = settings_from(arguments)
     require_ros()
-    from apbm_nav.logs import open_log, read_outages
+    from apbm_nav.io.logs import open_log, read_outages
     from apbm_nav.ros.player import Player, stamp_shift
     from apbm_nav.ros.session import check_names, ros_node
 

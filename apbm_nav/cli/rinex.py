@@ -35,7 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> int:
-    from apbm_nav.logs.rinex.conversion import convert
+    from apbm_nav.io.logs.rinex.conversion import convert
 
     output: Path = arguments.output
     if output.suffix.lower() != ".csv":

@@ -15,7 +15,7 @@ from apbm_nav.cli.options import (
 )
 
 if TYPE_CHECKING:
-    from apbm_nav.analysis.navigation import Result
+    from apbm_nav.tools.run.navigation import Result
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -44,8 +44,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(arguments: argparse.Namespace) -> int:
     settings = settings_from(arguments)
     # Imported late, so that --help and a mistyped setting do not wait.
-    from apbm_nav.analysis.results import write_results
-    from apbm_nav.analysis.summary import headline
+    from apbm_nav.tools.run.results import write_results
+    from apbm_nav.tools.run.summary import headline
 
     explain_compiling()
     with _progress_bar() as on_progress:
@@ -71,7 +71,7 @@ def execute(arguments: argparse.Namespace) -> int:
 
 
 def _render(result: "Result") -> str:
-    from apbm_nav.analysis.report import render  # Only now: the run does not need matplotlib.
+    from apbm_nav.tools.report import render  # Only now: the run does not need matplotlib.
 
     return render(result)
 

@@ -7,11 +7,11 @@ from pathlib import Path
 import numpy as np
 
 from apbm_nav.cli.options import add_settings_arguments, explain_compiling, settings_from
-from apbm_nav.logs.atomic import staged_files
-from apbm_nav.logs.chassis import CHASSIS_PART, REFERENCE_PART, Score, find_file, read_chassis
-from apbm_nav.settings import Findings, InputError, Level
-from apbm_nav.sideslip import SIDESLIP
-from apbm_nav.sideslip.chassis import chassis_from
+from apbm_nav.config import Findings, InputError, Level
+from apbm_nav.io.logs.atomic import staged_files
+from apbm_nav.io.logs.chassis import CHASSIS_PART, REFERENCE_PART, Score, find_file, read_chassis
+from apbm_nav.learning.sideslip import SIDESLIP
+from apbm_nav.learning.sideslip.chassis import chassis_from
 
 _OUTPUT = "sideslip.csv"
 _WRITTEN = SIDESLIP.span("t", "std_sideslip")
@@ -37,7 +37,7 @@ def execute(arguments: argparse.Namespace) -> int:
         raise InputError(f"{path} would be replaced by the result: give -o another folder")
     rows = read_chassis(path, settings, findings)
     score = Score(find_file(arguments.log, REFERENCE_PART.file) if arguments.log.is_dir() else None)
-    from apbm_nav.sideslip.estimator import HELD_STD, Estimator
+    from apbm_nav.learning.sideslip.estimator import HELD_STD, Estimator
 
     explain_compiling()
     estimator, count, held = Estimator(settings, findings), 0, 0

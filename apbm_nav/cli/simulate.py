@@ -7,11 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
-from apbm_nav.logs import write_log
-from apbm_nav.logs.outages import OUTAGE_SENSORS
-from apbm_nav.settings import Array, InputError
-from apbm_nav.settings.files import parameter_file_text
-from apbm_nav.settings.imu import GRADES
+from apbm_nav.config import Array, InputError
+from apbm_nav.config.files import parameter_file_text
+from apbm_nav.config.imu import GRADES
+from apbm_nav.io.logs import write_log
+from apbm_nav.io.logs.outages import OUTAGE_SENSORS
 from apbm_nav.sim import ROBOTS, SCENARIOS, VARIANTS, Scenario, Simulation
 
 _SCENARIOS = {"car": SCENARIOS["land_vehicle"], **SCENARIOS, **VARIANTS, **ROBOTS}

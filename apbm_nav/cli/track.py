@@ -8,11 +8,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from apbm_nav.cli.options import explain_compiling
-from apbm_nav.settings import InputError
-from apbm_nav.settings.groups import TRACKER_MODELS
+from apbm_nav.config import InputError
+from apbm_nav.config.groups import TRACKER_MODELS
 
 if TYPE_CHECKING:
-    from apbm_nav.tracking.sensors import Sensor
+    from apbm_nav.learning.apbm.sensors import Sensor
 
 _PICTURES = (".png", ".svg", ".pdf")
 
@@ -62,10 +62,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(arguments: argparse.Namespace) -> int:
     _check_paths(arguments)
     # Imported late, so that --help does not wait.
-    from apbm_nav.logs.atomic import staged_files
-    from apbm_nav.logs.tracks import read_readings, write_track
+    from apbm_nav.io.logs.atomic import staged_files
+    from apbm_nav.io.logs.tracks import read_readings, write_track
+    from apbm_nav.learning.apbm.tracker import TRACKED, track
     from apbm_nav.tracking import Choice, Tracker
-    from apbm_nav.tracking.tracker import TRACKED, track
 
     explain_compiling()
     readings = read_readings(arguments.file)
@@ -88,7 +88,7 @@ def execute(arguments: argparse.Namespace) -> int:
         if arguments.save:
             choice.save(tracker.model, staged(arguments.save))
         if arguments.plot:
-            from apbm_nav.analysis.report.plots import track_figure
+            from apbm_nav.tools.report.plots import track_figure
 
             track_figure(rows, readings.values, sensor).savefig(staged(arguments.plot), dpi=110)
 

@@ -3,8 +3,8 @@
 import argparse
 
 from apbm_nav.cli.options import add_settings_arguments, settings_from
-from apbm_nav.pipeline.wiring import running_nodes
 from apbm_nav.ros import COMPOSED, require_ros
+from apbm_nav.runtime.wiring import running_nodes
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

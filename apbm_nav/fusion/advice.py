@@ -2,8 +2,8 @@
 
 from abc import ABC, abstractmethod
 
+from apbm_nav.config import Array, Status, Stream
 from apbm_nav.fusion.belief import Belief
-from apbm_nav.settings import Array, Status, Stream
 
 
 class Advice(ABC):

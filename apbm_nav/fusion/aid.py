@@ -7,6 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from apbm_nav.config import Array, Section, Stream, Tells
+from apbm_nav.config.records import Tie
 from apbm_nav.fusion.belief import Belief, Layout
 from apbm_nav.fusion.faults import is_frozen, is_shaken, split_off
 from apbm_nav.fusion.kalman import update, update_holding
@@ -31,8 +33,6 @@ from apbm_nav.inertial.state import (
     corrected,
     to_world_velocity,
 )
-from apbm_nav.settings import Array, Section, Stream, Tells
-from apbm_nav.settings.records import Tie
 
 #: In the belief's memory: the highest speed that a sensor has confirmed.
 TOP_SPEED = "top_speed"

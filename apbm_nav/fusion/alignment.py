@@ -6,6 +6,8 @@ from functools import reduce
 
 import numpy as np
 
+from apbm_nav.config import Array, Settings, Stream
+from apbm_nav.config.records import Tie
 from apbm_nav.fusion import heading
 from apbm_nav.fusion.aid import Aid
 from apbm_nav.fusion.anchor import Anchor
@@ -48,8 +50,6 @@ from apbm_nav.inertial.state import (
     attitude_of,
     with_world_velocity,
 )
-from apbm_nav.settings import Array, Settings, Stream
-from apbm_nav.settings.records import Tie
 
 
 @dataclass(frozen=True)

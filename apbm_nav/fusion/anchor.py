@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from apbm_nav.config import Settings
+from apbm_nav.config.records import Tie
 from apbm_nav.fusion.pose import Pose
 from apbm_nav.geo.earth import from_map, moved, to_map
 from apbm_nav.geo.rotation import from_euler, rotate
 from apbm_nav.geo.vectors import Vector, as_vector, scaled
-from apbm_nav.settings import Settings
-from apbm_nav.settings.records import Tie
 
 #: On the equator, the Earth's vertical rate is zero: the middle of what it could be.
 _STAND_IN = (0.0, 0.0, 0.0)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import numpy.typing as npt
 
+from apbm_nav.config import Array, Settings
 from apbm_nav.fusion.anchor import Anchor
 from apbm_nav.fusion.kalman import Trace, inflated
 from apbm_nav.fusion.status import AidStatus
@@ -16,7 +17,6 @@ from apbm_nav.geo.earth import STANDARD_GRAVITY
 from apbm_nav.inertial.increments import END
 from apbm_nav.inertial.riss import ACCELERATION_STD, ACCELERATION_TIME
 from apbm_nav.inertial.state import ACCEL_BIAS, ACCEL_SCALE, GYRO_SCALE, MOTION_SIZE
-from apbm_nav.settings import Array, Settings
 
 
 class Layout:

@@ -6,11 +6,11 @@ includes what the other settings gave, so it stays true when they change.
 
 import numpy as np
 
+from apbm_nav.config import Settings
+from apbm_nav.config.calibration import CALIBRATION, SAVED_NOISE, parse_calibration
 from apbm_nav.fusion.belief import Belief, Layout
 from apbm_nav.fusion.thresholds import TROUBLE_MISFIT
 from apbm_nav.inertial.increments import MISSING
-from apbm_nav.settings import Settings
-from apbm_nav.settings.calibration import CALIBRATION, SAVED_NOISE, parse_calibration
 
 #: A saved σ is taken times the first, and is at least the second times that with no calibration.
 _CAUTION, _LEAST_SHARE = 2.0, 0.04

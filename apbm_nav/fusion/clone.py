@@ -9,13 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from apbm_nav.compiled import compiled
+from apbm_nav.config import Array
 from apbm_nav.fusion.belief import Belief, Layout
-from apbm_nav.geo.compiled import compiled
 from apbm_nav.geo.earth import moved, step_between
 from apbm_nav.geo.rotation import Quaternion, from_rotation_vector, inverse, multiply, rotate
 from apbm_nav.geo.vectors import AXES, Vector, add, cross, put_column, scaled, subtract, vector_at
 from apbm_nav.inertial.state import ATTITUDE, MOTION_SIZE, POSITION, VELOCITY, attitude_of
-from apbm_nav.settings import Array
 
 
 class ClonedPose(NamedTuple):

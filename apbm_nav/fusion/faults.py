@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from apbm_nav.config import Array, Tells
 from apbm_nav.fusion.belief import Belief
 from apbm_nav.fusion.observation import Observation
 from apbm_nav.fusion.status import AidStatus
@@ -23,7 +24,6 @@ from apbm_nav.fusion.thresholds import (
 from apbm_nav.geo.vectors import vector_at
 from apbm_nav.inertial.increments import END, GYRO_LOSS, GYRO_WANDER
 from apbm_nav.inertial.state import ATTITUDE, VELOCITY
-from apbm_nav.settings import Array, Tells
 
 #: Their readings change whenever the vehicle moves.
 _PLACES = Tells.POSITION | Tells.MAP_POSE | Tells.RELATIVE_POSE

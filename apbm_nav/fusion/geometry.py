@@ -10,7 +10,8 @@ import math
 
 import numpy as np
 
-from apbm_nav.geo.compiled import compiled
+from apbm_nav.compiled import compiled
+from apbm_nav.config import Array
 from apbm_nav.geo.earth import gravity, moved, step_between
 from apbm_nav.geo.matrices import transformed
 from apbm_nav.geo.rotation import IDENTITY, inverse, rotate, to_euler
@@ -39,7 +40,6 @@ from apbm_nav.inertial.state import (
     true_force,
     true_rate,
 )
-from apbm_nav.settings import Array
 
 
 @compiled

@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from apbm_nav.config import Array
 from apbm_nav.fusion.belief import Belief
 from apbm_nav.fusion.thresholds import (
     HYPOTHESES,
@@ -36,7 +37,6 @@ from apbm_nav.inertial.state import (
     corrected,
     error_between,
 )
-from apbm_nav.settings import Array
 
 TURNS = tuple(2 * math.pi * index / HYPOTHESES for index in range(HYPOTHESES))
 #: No filter of the bank is further from the leader than so many of the output's σ.

@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from apbm_nav.config import Array, Tells
 from apbm_nav.fusion.aid import Aid, Update
 from apbm_nav.fusion.faults import clipped_misses, has_loss
 from apbm_nav.fusion.heading import spread_out
@@ -55,7 +56,6 @@ from apbm_nav.geo.rotation import turn_between
 from apbm_nav.geo.vectors import vector_at
 from apbm_nav.inertial.increments import END, MISSING
 from apbm_nav.inertial.state import VELOCITY, YAW, attitude_of
-from apbm_nav.settings import Array, Tells
 
 #: s. Between two looks for trouble.
 _LOOK_INTERVAL = MIN_TRIAL_INTERVAL / 3

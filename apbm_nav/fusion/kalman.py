@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from apbm_nav.geo.compiled import compiled
+from apbm_nav.compiled import compiled
+from apbm_nav.config import Array
 from apbm_nav.geo.matrices import combination, product, solved
-from apbm_nav.settings import Array
 
 
 @compiled

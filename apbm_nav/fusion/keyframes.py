@@ -13,6 +13,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from apbm_nav.config import Array
+from apbm_nav.config.records import STATE
+from apbm_nav.config.spool import Spool
 from apbm_nav.fusion.kalman import Trace
 from apbm_nav.fusion.navigator import Navigator
 from apbm_nav.fusion.solution import Solution, fill_state_row
@@ -21,9 +24,6 @@ from apbm_nav.geo.rotation import from_rotation_vector, multiply, to_rotation_ve
 from apbm_nav.geo.vectors import put_vector
 from apbm_nav.inertial.increments import MAX_GAP, MISSING, ROTATION
 from apbm_nav.inertial.state import ATTITUDE, YAW, attitude_of, corrected
-from apbm_nav.settings import Array
-from apbm_nav.settings.records import STATE
-from apbm_nav.settings.spool import Spool
 
 _HEADING_KNOWN = STATE.index("heading_known")
 _YAW_VARIANCE = STATE.index(f"cov_{YAW}{YAW}")

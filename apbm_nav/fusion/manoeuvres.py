@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from apbm_nav.config import Array, Tells
 from apbm_nav.fusion.belief import Belief
 from apbm_nav.fusion.kalman import update
 from apbm_nav.fusion.thresholds import (
@@ -13,7 +14,6 @@ from apbm_nav.fusion.thresholds import (
 from apbm_nav.geo.vectors import AXES, cross, vector_at
 from apbm_nav.inertial.increments import MISSING, NO_IMU
 from apbm_nav.inertial.state import ATTITUDE, GYRO_BIAS, POSITION, VELOCITY, YAW
-from apbm_nav.settings import Array, Tells
 
 #: In the belief's memory: when a velocity, a rate, and anything else was last measured.
 _VELOCITY, _RATE, _OTHER = (f"manoeuvre_{name}" for name in ("velocity", "rate", "other"))

@@ -7,6 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from apbm_nav.config import Array, Settings, Stream, Tells
+from apbm_nav.config.imu import GRADES
+from apbm_nav.config.records import Tie
 from apbm_nav.fusion import heading
 from apbm_nav.fusion.advice import Advice
 from apbm_nav.fusion.aid import Aid, Update
@@ -54,9 +57,6 @@ from apbm_nav.inertial.increments import (
     portion,
 )
 from apbm_nav.inertial.state import ATTITUDE, GYRO_BIAS, GYRO_SCALE, POSITION, VELOCITY, true_rate
-from apbm_nav.settings import Array, Settings, Stream, Tells
-from apbm_nav.settings.imu import GRADES
-from apbm_nav.settings.records import Tie
 
 #: rad/s and m/s². An IMU that is doubted may have these biases, whatever its stated grade.
 _CONSUMER_BIAS_STD = np.repeat([GRADES["consumer"][f"imu.{s}_bias"] for s in ("gyro", "accel")], 3)

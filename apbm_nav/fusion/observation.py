@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from apbm_nav.settings import Array
+from apbm_nav.config import Array
 
 
 class Observation(NamedTuple):

@@ -5,6 +5,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from apbm_nav.config import Array, Settings, Stream
+from apbm_nav.config.records import Tie
 from apbm_nav.fusion.thresholds import (
     GIVEN_POSITION_STD,
     GIVEN_VELOCITY_STD,
@@ -20,8 +22,6 @@ from apbm_nav.geo.earth import EARTH_RATE, STANDARD_GRAVITY, moved
 from apbm_nav.geo.rotation import from_euler, inverse, rotate, to_euler
 from apbm_nav.geo.vectors import ZERO, Vector, as_vector, scaled, vector_at
 from apbm_nav.inertial.state import ATTITUDE, MOTION_SIZE, POSITION, VELOCITY, YAW, attitude_of
-from apbm_nav.settings import Array, Settings, Stream
-from apbm_nav.settings.records import Tie
 
 
 @dataclass(frozen=True)

@@ -4,10 +4,11 @@ import math
 
 import numpy as np
 
+from apbm_nav.compiled import compiled
+from apbm_nav.config import Array, Settings
 from apbm_nav.fusion.belief import Belief, Layout
 from apbm_nav.fusion.kalman import predict
 from apbm_nav.fusion.view import remembered
-from apbm_nav.geo.compiled import compiled
 from apbm_nav.inertial import kinematic, riss, strapdown
 from apbm_nav.inertial.increments import (
     END,
@@ -22,7 +23,6 @@ from apbm_nav.inertial.increments import (
 )
 from apbm_nav.inertial.mechanization import RISS_2D, STRAPDOWN, mechanization_of
 from apbm_nav.inertial.state import GYRO_BIAS, INERTIAL_SIZE, MOTION_SIZE, YAW
-from apbm_nav.settings import Array, Settings
 
 Figures = tuple[float, ...]
 #: The state, the covariance, and the transition matrix as `kalman.predict` takes it.

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from apbm_nav.config import Array, Settings
 from apbm_nav.fusion.belief import Belief
 from apbm_nav.fusion.geometry import acceleration_with_jacobian
 from apbm_nav.fusion.thresholds import (
@@ -33,7 +34,6 @@ from apbm_nav.inertial.increments import (
     START,
 )
 from apbm_nav.inertial.state import ACCEL_BIAS, ATTITUDE, GYRO_BIAS, VELOCITY, true_rate
-from apbm_nav.settings import Array, Settings
 
 #: In the belief's memory: since when the IMU is quiet; the last speed that was surely no rest; and
 #: when the last stop began, with the velocity that it replaced and its σ.

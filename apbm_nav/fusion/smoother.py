@@ -4,16 +4,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from apbm_nav.compiled import compiled
+from apbm_nav.config import Array, Settings
+from apbm_nav.config.spool import Spool
 from apbm_nav.fusion.keyframes import Keyframes
 from apbm_nav.fusion.navigator import Navigator
 from apbm_nav.fusion.solution import Solution
-from apbm_nav.geo.compiled import compiled
 from apbm_nav.inertial.carry import Carrier
 from apbm_nav.inertial.increments import END
 from apbm_nav.inertial.mechanization import advance, mechanization_of
 from apbm_nav.inertial.state import INERTIAL_SIZE, MOTION_SIZE, corrected, error_between
-from apbm_nav.settings import Array, Settings
-from apbm_nav.settings.spool import Spool
 
 _INERTIAL = slice(1, 1 + INERTIAL_SIZE)
 

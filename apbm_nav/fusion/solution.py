@@ -5,6 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from apbm_nav.compiled import compiled
+from apbm_nav.config import Array
+from apbm_nav.config.records import STATE, Tie
 from apbm_nav.fusion import heading
 from apbm_nav.fusion.alignment import AlignmentData
 from apbm_nav.fusion.anchor import Anchor
@@ -20,12 +23,9 @@ from apbm_nav.fusion.thresholds import (
     UNKNOWN_SPEED_STD,
     UNKNOWN_YAW_VARIANCE,
 )
-from apbm_nav.geo.compiled import compiled
 from apbm_nav.geo.earth import step_between
 from apbm_nav.geo.vectors import ZERO, Vector, as_vector, vector_at
 from apbm_nav.inertial.state import GYRO_BIAS, GYRO_SCALE, INERTIAL_SIZE, MOTION_SIZE, POSITION, YAW
-from apbm_nav.settings import Array
-from apbm_nav.settings.records import STATE, Tie
 
 _INERTIAL = STATE.span("lat", "accel_scale_z")
 _BIAS_STD = STATE.span("std_gyro_bias_x", "std_accel_bias_z")

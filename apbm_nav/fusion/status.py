@@ -3,6 +3,7 @@
 import math
 from typing import NamedTuple
 
+from apbm_nav.config import Array
 from apbm_nav.fusion.thresholds import (
     FIRST_PROBATION,
     LASTING_TIME,
@@ -13,7 +14,6 @@ from apbm_nav.fusion.thresholds import (
     NIS_WEIGHT,
     PROBATION_FACTOR,
 )
-from apbm_nav.settings import Array
 
 
 class AidStatus(NamedTuple):

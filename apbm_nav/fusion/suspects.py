@@ -5,6 +5,7 @@ from functools import reduce
 from operator import or_
 from typing import NamedTuple
 
+from apbm_nav.config import Tells
 from apbm_nav.fusion.aid import Aid
 from apbm_nav.fusion.status import AidStatus
 from apbm_nav.fusion.thresholds import (
@@ -15,7 +16,6 @@ from apbm_nav.fusion.thresholds import (
     TROUBLE_MISFIT,
     TROUBLE_TIME,
 )
-from apbm_nav.settings import Tells
 
 #: Who can bear witness against a suspect, by what the suspect tells.
 ON_THE_WAY = Tells.EARTH_FIXED | Tells.TRAVEL

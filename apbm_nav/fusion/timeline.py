@@ -5,6 +5,7 @@ import math
 from collections import deque
 from dataclasses import dataclass
 
+from apbm_nav.config import Array, Findings, Stream, Tells
 from apbm_nav.fusion.aid import Update
 from apbm_nav.fusion.isolation import Isolator, Step
 from apbm_nav.fusion.navigator import Measurement, Navigator
@@ -18,7 +19,6 @@ from apbm_nav.fusion.thresholds import (
     TRIAL_TIME,
 )
 from apbm_nav.inertial.increments import END, START, bridge
-from apbm_nav.settings import Array, Findings, Stream, Tells
 
 
 @dataclass(slots=True)

@@ -12,7 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from apbm_nav.geo.compiled import compiled
+from apbm_nav.compiled import compiled
+from apbm_nav.config import Array
 from apbm_nav.geo.earth import STANDARD_GRAVITY, moved
 from apbm_nav.geo.rotation import (
     from_rotation_vector,
@@ -44,7 +45,6 @@ from apbm_nav.inertial.state import (
     attitude_of,
     true_rate,
 )
-from apbm_nav.settings import Array
 
 #: s. The recent motion is kept at about this spacing, in so many rows.
 _SPACING, _ROWS = 0.075, 14

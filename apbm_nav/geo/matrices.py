@@ -6,7 +6,7 @@ Our matrices are small and mostly zero, so plain loops are as fast.
 
 import numpy as np
 
-from apbm_nav.geo.compiled import compiled, compiled_form_of
+from apbm_nav.compiled import compiled, compiled_form_of
 from apbm_nav.geo.vectors import Matrix
 
 

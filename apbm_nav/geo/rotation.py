@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from apbm_nav.geo.compiled import compiled
+from apbm_nav.compiled import compiled
 from apbm_nav.geo.vectors import Matrix, Vector, add, cross, dot, scaled
 
 Quaternion = tuple[float, float, float, float]

@@ -3,7 +3,7 @@
 import numpy as np
 import numpy.typing as npt
 
-from apbm_nav.geo.compiled import compiled
+from apbm_nav.compiled import compiled
 
 Vector = tuple[float, float, float]
 Matrix = npt.NDArray[np.float64]

@@ -8,7 +8,9 @@ import math
 
 import numpy as np
 
-from apbm_nav.geo.compiled import compiled
+from apbm_nav.compiled import compiled
+from apbm_nav.config import Array, Settings
+from apbm_nav.config.records import ESTIMATE, STATE, Tie, Trust
 from apbm_nav.geo.earth import STANDARD_GRAVITY, gravity, moved, step_between
 from apbm_nav.geo.rotation import (
     Quaternion,
@@ -53,8 +55,6 @@ from apbm_nav.inertial.state import (
     true_rate,
     with_world_velocity,
 )
-from apbm_nav.settings import Array, Settings
-from apbm_nav.settings.records import ESTIMATE, STATE, Tie, Trust
 
 #: Samples kept so that a state which comes late can be brought up to date.
 _KEPT_SAMPLES = 4000

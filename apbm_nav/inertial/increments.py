@@ -19,7 +19,9 @@ import math
 
 import numpy as np
 
-from apbm_nav.geo.compiled import compiled
+from apbm_nav.compiled import compiled
+from apbm_nav.config import Array
+from apbm_nav.config.records import INCREMENT
 from apbm_nav.geo.rotation import (
     from_rotation_vector,
     inverse,
@@ -38,8 +40,6 @@ from apbm_nav.geo.vectors import (
     subtract,
     vector_at,
 )
-from apbm_nav.settings import Array
-from apbm_nav.settings.records import INCREMENT
 
 END, START = 0, INCREMENT.index("start")
 ROTATION = INCREMENT.index("rotation_x")

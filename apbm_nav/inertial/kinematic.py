@@ -14,7 +14,8 @@ import math
 
 import numpy as np
 
-from apbm_nav.geo.compiled import compiled
+from apbm_nav.compiled import compiled
+from apbm_nav.config import Array
 from apbm_nav.geo.earth import moved
 from apbm_nav.geo.rotation import (
     from_euler,
@@ -39,7 +40,6 @@ from apbm_nav.inertial.state import (
     attitude_of,
     true_rate,
 )
-from apbm_nav.settings import Array
 
 #: How the velocity and the rate change in calm motion, in m/s/√s and rad/s/√s.
 VELOCITY_WALK, RATE_WALK = 0.5, 0.3

@@ -2,9 +2,9 @@
 
 import math
 
-from apbm_nav.geo.compiled import compiled
+from apbm_nav.compiled import compiled
+from apbm_nav.config import Array
 from apbm_nav.inertial.increments import GYRO_LOSS, RATE
-from apbm_nav.settings import Array
 
 # The memory has a row for each of the six axes.
 _LAST, _PEAK, _AT_PEAK, _NEAR_PEAK, _CHANGING, _STUCK, _ROUGHNESS, _SHAKEN, LOSS_MEMORY = range(9)

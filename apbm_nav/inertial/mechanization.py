@@ -1,9 +1,9 @@
 """The choice between strapdown, the two forms of RISS, and doing without an accelerometer."""
 
-from apbm_nav.geo.compiled import compiled
+from apbm_nav.compiled import compiled
+from apbm_nav.config import Array, Settings
 from apbm_nav.inertial import kinematic, riss, strapdown
 from apbm_nav.inertial.increments import MISSING
-from apbm_nav.settings import Array, Settings
 
 STRAPDOWN, RISS_2D, RISS_3D = range(3)
 

@@ -21,7 +21,8 @@ import math
 
 import numpy as np
 
-from apbm_nav.geo.compiled import compiled
+from apbm_nav.compiled import compiled
+from apbm_nav.config import Array
 from apbm_nav.geo.earth import earth_rate, gravity, moved, transport_rate
 from apbm_nav.geo.matrices import product
 from apbm_nav.geo.rotation import from_euler, rotate, to_euler, to_rotation_vector
@@ -42,7 +43,6 @@ from apbm_nav.inertial.state import (
     true_force,
     true_rate,
 )
-from apbm_nav.settings import Array
 
 #: The IMU's columns that each mechanization reads, in body axes.
 SENSED = {

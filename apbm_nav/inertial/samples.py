@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from apbm_nav.geo.compiled import compiled
+from apbm_nav.compiled import compiled
+from apbm_nav.config import Array
 from apbm_nav.geo.vectors import Vector, add_scaled, dot, put_vector, subtract, vector_at
 from apbm_nav.inertial.increments import (
     ACCEL_VIBRATION,
@@ -22,7 +23,6 @@ from apbm_nav.inertial.increments import (
     set_motion,
 )
 from apbm_nav.inertial.losses import LOSS_MEMORY, put_losses, restart_losses
-from apbm_nav.settings import Array
 
 # The memory has a row for the gyro, one for the accelerometer, and one for the clock.
 _GYRO, _ACCEL, _CLOCK = range(3)

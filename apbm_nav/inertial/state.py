@@ -16,7 +16,8 @@ A sensor measures (1 + scale)·truth + bias.
 
 import numpy as np
 
-from apbm_nav.geo.compiled import compiled
+from apbm_nav.compiled import compiled
+from apbm_nav.config import Array
 from apbm_nav.geo.earth import moved, step_between
 from apbm_nav.geo.matrices import transformed
 from apbm_nav.geo.rotation import (
@@ -38,7 +39,6 @@ from apbm_nav.geo.vectors import (
     subtract,
     vector_at,
 )
-from apbm_nav.settings import Array
 
 POSITION, VELOCITY, ATTITUDE, GYRO_BIAS, ACCEL_BIAS, GYRO_SCALE, ACCEL_SCALE = range(0, 21, 3)
 UP = POSITION + 2

@@ -12,7 +12,8 @@ import math
 
 import numpy as np
 
-from apbm_nav.geo.compiled import compiled
+from apbm_nav.compiled import compiled
+from apbm_nav.config import Array
 from apbm_nav.geo.earth import earth_rate, gravity, moved, radii, transport_rate
 from apbm_nav.geo.matrices import product
 from apbm_nav.geo.rotation import from_rotation_vector, multiply, rotate, to_rotation_vector
@@ -52,7 +53,6 @@ from apbm_nav.inertial.state import (
     true_force,
     true_rate,
 )
-from apbm_nav.settings import Array
 
 
 @compiled

@@ -2,7 +2,7 @@
 
 from importlib import import_module
 
-from apbm_nav.settings import InputError
+from apbm_nav.config import InputError
 
 #: What a process logs once its nodes have subscribed. Whoever started it waits for this.
 LISTENING = "Listening."

@@ -12,9 +12,9 @@ import numpy as np
 from rclpy.serialization import deserialize_message
 from sensor_msgs.msg import PointCloud2, PointField
 
+from apbm_nav.config import Array, Stream
 from apbm_nav.ros.session import to_stamp
 from apbm_nav.ros.wire import FRAME, LITTLE_ENDIAN_CDR, text
-from apbm_nav.settings import Array, Stream
 
 _SIZE = 8
 

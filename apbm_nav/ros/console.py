@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from apbm_nav.settings import Findings, Level, Status
+from apbm_nav.config import Findings, Level, Status
 
 #: Seconds that a change must last.
 _LASTING = 1.0

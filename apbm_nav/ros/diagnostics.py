@@ -8,7 +8,7 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
 
-from apbm_nav.settings import Findings, Level, Status
+from apbm_nav.config import Findings, Level, Status
 
 #: The name of the status that goes on STATE_TOPIC.
 TRUST = "trust"

@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+from apbm_nav.config import Findings, Settings
 from apbm_nav.geo.rotation import IDENTITY, Quaternion, inverse, multiply, rotate
 from apbm_nav.geo.vectors import ZERO, Vector
 from apbm_nav.ros.inbox import Inbox
@@ -11,7 +12,6 @@ from apbm_nav.ros.session import LATCHED_QOS, TF_MESSAGE, message_class, tf_topi
 from apbm_nav.sensors.kind import Channel
 from apbm_nav.sensors.messages import frame_name
 from apbm_nav.sensors.placement import placements
-from apbm_nav.settings import Findings, Settings
 
 #: Of one frame in another.
 Pose = tuple[Vector, Quaternion]

@@ -14,12 +14,12 @@ import numpy as np
 from rclpy.node import Node
 from sensor_msgs.msg import PointCloud2
 
-from apbm_nav.pipeline.stage import Stage
+from apbm_nav.config import Array, Findings, Stream
+from apbm_nav.config.records import HANDOVER
 from apbm_nav.ros.codec import from_bytes, is_inner, to_bytes
 from apbm_nav.ros.inbox import Inbox
 from apbm_nav.ros.session import RELIABLE_QOS
-from apbm_nav.settings import Array, Findings, Stream
-from apbm_nav.settings.records import HANDOVER
+from apbm_nav.runtime.stage import Stage
 
 #: Seconds from making a table to sending it, beyond which it must have been recorded.
 _LONGEST_SENDING = 3.0

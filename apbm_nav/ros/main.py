@@ -4,8 +4,8 @@ import os
 import signal
 import sys
 
+from apbm_nav.config import InputError
 from apbm_nav.ros import require_ros
-from apbm_nav.settings import InputError
 
 
 class _Stop:

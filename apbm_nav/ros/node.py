@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from rclpy.node import Node
 
-from apbm_nav.pipeline.wiring import build_stage
+from apbm_nav.config import Findings, Settings, Status, Stream
 from apbm_nav.ros import NAVIGATOR
 from apbm_nav.ros.console import Console
 from apbm_nav.ros.diagnostics import TRUST, Diagnostics
@@ -19,8 +19,8 @@ from apbm_nav.ros.pacing import BATCH_SECONDS, Batches
 from apbm_nav.ros.runner import Runner
 from apbm_nav.ros.sensors import TOPICS, Sensors
 from apbm_nav.ros.services import Services, guarded
+from apbm_nav.runtime.wiring import build_stage
 from apbm_nav.sensors.kind import Channel
-from apbm_nav.settings import Findings, Settings, Status, Stream
 
 #: Seconds of steady wall time between looks at the graph and the statuses, and between reports.
 WATCH_PERIOD = 0.25

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 from rclpy.node import Node
 
+from apbm_nav.config import Array, InputError, Settings, Tells
 from apbm_nav.ros.codec import pack
 from apbm_nav.ros.session import RELIABLE_QOS, message_class, to_stamp
 from apbm_nav.sensors.gnss.satellites import epochs
 from apbm_nav.sensors.imu import IMU
 from apbm_nav.sensors.kind import Channel
 from apbm_nav.sensors.messages import ODOMETRY_MESSAGE
-from apbm_nav.settings import Array, InputError, Settings, Tells
 
 LAST_STAMP = 2.0**31 - 1
 

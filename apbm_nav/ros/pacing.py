@@ -11,9 +11,9 @@ import time
 
 import numpy as np
 
+from apbm_nav.config import Array, Message, Stream
+from apbm_nav.config.records import INCREMENT, STATE, Trust
 from apbm_nav.ros.codec import is_inner
-from apbm_nav.settings import Array, Message, Stream
-from apbm_nav.settings.records import INCREMENT, STATE, Trust
 
 #: The longest wait, in seconds of wall time.
 MAX_WAIT = 0.05

@@ -13,13 +13,13 @@ from pathlib import Path
 
 import yaml
 
-from apbm_nav.logs import open_log
-from apbm_nav.pipeline.configuration import load_settings, read_parameter_file
-from apbm_nav.pipeline.wiring import running_nodes
+from apbm_nav.config import InputError, Settings
+from apbm_nav.config.files import parameter_file_text, share_folder
+from apbm_nav.io.logs import open_log
 from apbm_nav.ros import COMPOSED
 from apbm_nav.ros.session import check_names
-from apbm_nav.settings import InputError, Settings
-from apbm_nav.settings.files import parameter_file_text, share_folder
+from apbm_nav.runtime.configuration import load_settings, read_parameter_file
+from apbm_nav.runtime.wiring import running_nodes
 
 _SWITCH = ["true", "false", "True", "False"]
 #: Name, default, choices and meaning.

@@ -11,6 +11,7 @@ from geometry_msgs.msg import TransformStamped
 from rclpy.node import Node
 from rosgraph_msgs.msg import Clock
 
+from apbm_nav.config import Array, Settings
 from apbm_nav.ros.outlet import LAST_STAMP, Outlet
 from apbm_nav.ros.session import (
     LATCHED_QOS,
@@ -22,7 +23,6 @@ from apbm_nav.ros.session import (
 )
 from apbm_nav.sensors.imu import IMU
 from apbm_nav.sensors.kind import Channel
-from apbm_nav.settings import Array, Settings
 
 #: Seconds of wall time: the longest wait for a first subscriber, the wait for the others after it,
 #: and the time between /clock messages.

@@ -7,15 +7,15 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 
-from apbm_nav.geo.background import BackgroundCompiler
-from apbm_nav.geo.compiled import HAVE_NUMBA, stay_python
-from apbm_nav.pipeline.warmup import warm_up_node
-from apbm_nav.pipeline.wiring import running_nodes
+from apbm_nav.compiled import HAVE_NUMBA, stay_python
+from apbm_nav.compiled.background import BackgroundCompiler
+from apbm_nav.config import InputError
 from apbm_nav.ros import COMPOSED, LISTENING, NAVIGATOR
 from apbm_nav.ros.node import StageNode
 from apbm_nav.ros.pacing import NICENESS
 from apbm_nav.ros.session import declare_settings, further_node, ros_node
-from apbm_nav.settings import InputError
+from apbm_nav.runtime.warmup import warm_up_node
+from apbm_nav.runtime.wiring import running_nodes
 
 #: Nodes that take under 1 % of a core as plain Python. Each saves 30 MB without numba.
 _LIGHT = ("noise", "step_size", "pci")

@@ -4,16 +4,16 @@ import time
 from collections import deque
 from collections.abc import Callable, Mapping
 
-from apbm_nav.pipeline.stage import Stage
-from apbm_nav.pipeline.wiring import build_stage
+from apbm_nav.config import Array, Message, Stream
 from apbm_nav.ros.codec import is_inner
 from apbm_nav.ros.edges import Converter, Surroundings
 from apbm_nav.ros.frames import Mountings
 from apbm_nav.ros.links import Links
 from apbm_nav.ros.pacing import AnswerWait
 from apbm_nav.ros.sensors import Sensors
+from apbm_nav.runtime.stage import Stage
+from apbm_nav.runtime.wiring import build_stage
 from apbm_nav.sensors.kind import Channel
-from apbm_nav.settings import Array, Message, Stream
 
 _MOST_UNANSWERED = 1000
 

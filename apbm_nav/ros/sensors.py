@@ -5,17 +5,17 @@ from typing import Any
 
 from rclpy.node import Node
 
-from apbm_nav.pipeline.wiring import NODE_NAMES
+from apbm_nav.config import Findings, Level, Settings, Status, Stream, Tells
 from apbm_nav.ros.inbox import Inbox
 from apbm_nav.ros.session import SENSOR_QOS, ExactStamps, input_topic, message_class
 from apbm_nav.ros.wire import IMU_TYPE, read_imu
+from apbm_nav.runtime.wiring import NODE_NAMES
 from apbm_nav.sensors import inputs_of, missing_sensors
 from apbm_nav.sensors.imu import IMU
 from apbm_nav.sensors.kind import Channel
 from apbm_nav.sensors.messages import decode_rows, frame_name
 from apbm_nav.sensors.placement import frame_of
 from apbm_nav.sensors.reference import INITIAL_POSE
-from apbm_nav.settings import Findings, Level, Settings, Status, Stream, Tells
 
 #: The name of the status.
 TOPICS = "topics"

@@ -9,8 +9,8 @@ from typing import Any
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 
+from apbm_nav.config import Findings
 from apbm_nav.ros.session import message_class
-from apbm_nav.settings import Findings
 
 #: Seconds between looks for a request. A look costs as much as a sample, and requests are rare.
 _PERIOD = 0.25

@@ -17,11 +17,11 @@ from rclpy.signals import SignalHandlerOptions
 from rclpy.validate_namespace import validate_namespace
 from rclpy.validate_topic_name import validate_topic_name
 
-from apbm_nav.pipeline.configuration import VEHICLES, load_settings
+from apbm_nav.config import InputError, Setting, Settings
+from apbm_nav.config.files import ROS_OWN
+from apbm_nav.runtime.configuration import VEHICLES, load_settings
 from apbm_nav.sensors import inputs_of
 from apbm_nav.sensors.kind import Channel
-from apbm_nav.settings import InputError, Setting, Settings
-from apbm_nav.settings.files import ROS_OWN
 
 #: Deep, so that a node that is held up for some seconds catches up and loses nothing.
 DEPTH = 4000

@@ -9,9 +9,9 @@ import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
+from apbm_nav.config import Settings
+from apbm_nav.config.files import parameter_file_text
 from apbm_nav.ros import LISTENING, RESPAWN_DELAY
-from apbm_nav.settings import Settings
-from apbm_nav.settings.files import parameter_file_text
 
 #: Seconds that a node has to end by itself.
 GRACE = 10.0

@@ -10,7 +10,6 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 
 from apbm_nav.geo.rotation import IDENTITY
 from apbm_nav.geo.vectors import ZERO
-from apbm_nav.pipeline.odometry import levelled
 from apbm_nav.ros.edges import Surroundings
 from apbm_nav.ros.frames import Pose, composed, inverted, pose_of
 from apbm_nav.ros.inbox import Inbox
@@ -22,6 +21,7 @@ from apbm_nav.ros.session import (
     tf_topic,
     to_seconds,
 )
+from apbm_nav.runtime.odometry import levelled
 from apbm_nav.sensors.messages import frame_name
 
 #: At most 50 Hz, with room for jitter. Every node with a TF listener pays for each message.

@@ -11,7 +11,7 @@ from builtin_interfaces.msg import Time
 from rclpy.serialization import deserialize_message
 from sensor_msgs.msg import Imu
 
-from apbm_nav.settings import Array
+from apbm_nav.config import Array
 
 IMU_TYPE = "sensor_msgs/msg/Imu"
 LITTLE_ENDIAN_CDR = b"\0\1\0\0"

@@ -8,8 +8,8 @@ from collections.abc import Collection, Mapping
 from importlib import import_module
 from pkgutil import iter_modules
 
+from apbm_nav.config import InputError, Settings
 from apbm_nav.sensors.kind import Channel, Kind, Sensor
-from apbm_nav.settings import InputError, Settings
 
 #: Measurements with one stamp are fused in this order. The other kinds follow by name.
 _FIRST = ("imu", "gnss", "dvl", "wheels", "height", "magnetometer")

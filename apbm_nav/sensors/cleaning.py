@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from apbm_nav.geo.compiled import compiled
+from apbm_nav.compiled import compiled
+from apbm_nav.config import Array, Finding, Findings, Settings
+from apbm_nav.config.findings import rounded
 from apbm_nav.sensors.mapping import ColumnMap
-from apbm_nav.settings import Array, Finding, Findings, Settings
-from apbm_nav.settings.findings import rounded
 
 if TYPE_CHECKING:
     from apbm_nav.sensors.kind import Channel

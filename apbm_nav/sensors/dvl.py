@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from apbm_nav.config import Array, Tells
+from apbm_nav.config.schema import aid_settings, lever_arm, mounting, number
 from apbm_nav.fusion.aid import Observation
 from apbm_nav.fusion.belief import Belief, Layout
 from apbm_nav.fusion.geometry import body_velocity
@@ -24,8 +26,6 @@ from apbm_nav.sensors.messages import (
     xyz_of,
 )
 from apbm_nav.sensors.simulation import Reader, SimulatedSensor, World, rows_of
-from apbm_nav.settings import Array, Tells
-from apbm_nav.settings.schema import aid_settings, lever_arm, mounting, number
 
 #: The σ of the scale on a small vehicle, whose DVL has to guess the speed of sound.
 _UNCALIBRATED_SCALE = 0.04

@@ -7,6 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from apbm_nav.config import Array, Stream, Tells
+from apbm_nav.config.records import Tie
+from apbm_nav.config.schema import aid_settings, mounting, number
 from apbm_nav.fusion.aid import Observation
 from apbm_nav.fusion.belief import Belief, Layout
 from apbm_nav.fusion.heading import jump
@@ -26,9 +29,6 @@ from apbm_nav.sensors.poses import (
     wrapped,
 )
 from apbm_nav.sensors.simulation import Reader, SimulatedSensor, World, rows_of
-from apbm_nav.settings import Array, Stream, Tells
-from apbm_nav.settings.records import Tie
-from apbm_nav.settings.schema import aid_settings, mounting, number
 
 #: s. An older heading says too little to start from.
 _MAX_AGE = 1.5

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from apbm_nav.config import Array, Finding, Tells
+from apbm_nav.config.schema import aid_settings, lever_arm, number, text
 from apbm_nav.fusion.aid import Observation
 from apbm_nav.fusion.belief import Belief, Layout
 from apbm_nav.fusion.geometry import step_to
@@ -17,8 +19,6 @@ from apbm_nav.sensors.kind import Channel, Kind, SensorAid, error_settings
 from apbm_nav.sensors.mapping import Quantity, Reading
 from apbm_nav.sensors.messages import ESTIMATE_TOPICS
 from apbm_nav.sensors.simulation import Reader, SimulatedSensor, World, rows_of
-from apbm_nav.settings import Array, Finding, Tells
-from apbm_nav.settings.schema import aid_settings, lever_arm, number, text
 
 #: m. So wide that the first sample sets the zero.
 _ZERO_STD = 1e4

@@ -9,16 +9,16 @@ from typing import Any
 import numpy as np
 import numpy.typing as npt
 
+from apbm_nav.compiled import compiled
+from apbm_nav.config import Array, Section, Setting, Settings, Stream, Tells
+from apbm_nav.config.schema import name_in, number, text, vector
 from apbm_nav.fusion.aid import Aid
 from apbm_nav.fusion.belief import Layout
 from apbm_nav.fusion.thresholds import CLOCK_DRIFT
 from apbm_nav.fusion.view import Errors
-from apbm_nav.geo.compiled import compiled
 from apbm_nav.geo.vectors import Vector
 from apbm_nav.sensors.cleaning import Cleaner
 from apbm_nav.sensors.mapping import ComponentsSetting, Reading
-from apbm_nav.settings import Array, Section, Setting, Settings, Stream, Tells
-from apbm_nav.settings.schema import name_in, number, text, vector
 
 #: Gives the columns after `t` from a message; or, for a table with shared stamps, whole rows.
 Decoder = Callable[[Any], Any]

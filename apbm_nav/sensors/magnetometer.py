@@ -8,6 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from apbm_nav.config import Array, Finding, InputError, Tells
+from apbm_nav.config.schema import aid_settings, mounting, number
 from apbm_nav.fusion.aid import Observation
 from apbm_nav.fusion.belief import Belief, Layout
 from apbm_nav.fusion.geometry import seen_from_body
@@ -19,8 +21,6 @@ from apbm_nav.sensors.kind import Channel, Kind, SensorAid, error_settings
 from apbm_nav.sensors.mapping import Quantity, Reading
 from apbm_nav.sensors.messages import xyz_of
 from apbm_nav.sensors.simulation import Reader, SimulatedSensor, World, rows_of
-from apbm_nav.settings import Array, Finding, InputError, Tells
-from apbm_nav.settings.schema import aid_settings, mounting, number
 
 #: How far the local field may be from the model's, east, north and up, in tesla.
 _ANOMALY_STD = (1e-6, 3e-6, 3e-6)

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from apbm_nav.settings import Array, InputError, Setting, Settings
-from apbm_nav.settings.records import Value
-from apbm_nav.settings.schema import number
+from apbm_nav.config import Array, InputError, Setting, Settings
+from apbm_nav.config.records import Value
+from apbm_nav.config.schema import number
 
 if TYPE_CHECKING:
     from apbm_nav.sensors.kind import Channel

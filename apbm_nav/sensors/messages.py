@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from apbm_nav.config import Array
 from apbm_nav.sensors.kind import Channel
-from apbm_nav.settings import Array
 
 Triple = tuple[float, float, float]
 

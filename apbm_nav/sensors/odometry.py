@@ -14,6 +14,8 @@ from typing import Any
 
 import numpy as np
 
+from apbm_nav.config import Array, Tells
+from apbm_nav.config.schema import aid_settings, lever_arm, mounting, number
 from apbm_nav.fusion.aid import Observation, Update
 from apbm_nav.fusion.belief import Belief, Layout
 from apbm_nav.fusion.clone import PoseClone
@@ -54,8 +56,6 @@ from apbm_nav.sensors.poses import (
     wrapped,
 )
 from apbm_nav.sensors.simulation import Reader, SimulatedSensor, World, rows_of
-from apbm_nav.settings import Array, Tells
-from apbm_nav.settings.schema import aid_settings, lever_arm, mounting, number
 
 #: rad. The σ of such a frame's tilt and yaw when it is first found, and the most that the yaw has.
 _FRAME_STD = (0.05, 0.05, 0.3)

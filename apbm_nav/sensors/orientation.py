@@ -10,6 +10,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from apbm_nav.config import Array, Stream, Tells
+from apbm_nav.config.records import Tie, Value
+from apbm_nav.config.schema import aid_settings, flag, mounting, number
 from apbm_nav.fusion.aid import Observation, Update
 from apbm_nav.fusion.belief import Belief, Layout
 from apbm_nav.fusion.pose import Pose
@@ -24,9 +27,6 @@ from apbm_nav.sensors.poses import (
     wrapped,
 )
 from apbm_nav.sensors.simulation import Reader, SimulatedSensor, World, rows_of
-from apbm_nav.settings import Array, Stream, Tells
-from apbm_nav.settings.records import Tie, Value
-from apbm_nav.settings.schema import aid_settings, flag, mounting, number
 
 #: s. How long an error of the tilt, and one of a compass, lasts.
 _TILT_TIME, _COMPASS_TIME = 5.0, 60.0

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from apbm_nav.config import Findings, Settings, Tells
 from apbm_nav.geo.rotation import IDENTITY, Quaternion, inverse, multiply, rotate
 from apbm_nav.geo.vectors import ZERO, Vector, add, as_vector, subtract
 from apbm_nav.sensors.kind import Channel
 from apbm_nav.sensors.messages import Triple, euler_of, frame_name, xyz_of, xyzw_of
-from apbm_nav.settings import Findings, Settings, Tells
 
 _BASE = "frames.base_link"
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from apbm_nav.config import Array
 from apbm_nav.fusion.aid import Observation, Update
 from apbm_nav.fusion.belief import Belief
 from apbm_nav.fusion.geometry import euler_angles
@@ -26,7 +27,6 @@ from apbm_nav.sensors.messages import (
     xyzw_of,
 )
 from apbm_nav.sensors.simulation import World
-from apbm_nav.settings import Array
 
 POSE_COMPONENTS = "x y z roll pitch yaw"
 POSE_STDS = " ".join(f"std_{name}" for name in POSE_COMPONENTS.split())

@@ -3,9 +3,9 @@
 import math
 from typing import Any
 
+from apbm_nav.config import Tells
 from apbm_nav.sensors.kind import Channel
 from apbm_nav.sensors.messages import NOT_GIVEN, euler_of, std_of, xyz_of, xyzw_of
-from apbm_nav.settings import Tells
 
 
 def _initial_pose(message: Any) -> list[float]:

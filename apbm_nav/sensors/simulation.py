@@ -9,12 +9,12 @@ from typing import ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
+from apbm_nav.config import Array, InputError
+from apbm_nav.config.records import Value
+from apbm_nav.config.schema import number
 from apbm_nav.geo.attitude import Attitude
 from apbm_nav.geo.vectors import ZERO, Vector
 from apbm_nav.sensors.kind import Channel, Sensor
-from apbm_nav.settings import Array, InputError
-from apbm_nav.settings.records import Value
-from apbm_nav.settings.schema import number
 
 #: Of a receiver's standard deviation, the share that persists. The rest of the variance is white.
 _LASTING_SHARE = 0.9

@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from apbm_nav.config import Array, Tells
+from apbm_nav.config.schema import aid_settings, lever_arm, mounting, number
 from apbm_nav.fusion.aid import Observation
 from apbm_nav.fusion.belief import Belief, Layout
 from apbm_nav.fusion.geometry import body_rate, body_velocity
@@ -27,8 +29,6 @@ from apbm_nav.sensors.messages import (
 )
 from apbm_nav.sensors.rates import is_rate_given, rate_mismatch
 from apbm_nav.sensors.simulation import Reader, SimulatedSensor, World, rows_of
-from apbm_nav.settings import Array, Tells
-from apbm_nav.settings.schema import aid_settings, lever_arm, mounting, number
 
 _COMPONENTS = "vx vy vz wx wy wz"
 #: rad/s/√s. Drift of the rate's bias.

@@ -7,6 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from apbm_nav.config import Array, Settings, Tells
+from apbm_nav.config.records import Tie
+from apbm_nav.config.schema import aid_settings, lever_arm, number
 from apbm_nav.fusion.aid import Observation
 from apbm_nav.fusion.belief import Belief, Layout
 from apbm_nav.fusion.geometry import (
@@ -27,9 +30,6 @@ from apbm_nav.sensors.messages import (
 )
 from apbm_nav.sensors.rates import is_rate_given, rate_mismatch
 from apbm_nav.sensors.simulation import Reader, SimulatedSensor, World
-from apbm_nav.settings import Array, Settings, Tells
-from apbm_nav.settings.records import Tie
-from apbm_nav.settings.schema import aid_settings, lever_arm, number
 
 #: Tyres warm up and the load changes.
 _SCALE_WALK = 3e-5

@@ -3,15 +3,12 @@
 Other code reads the profile, and never compares a vehicle's name.
 """
 
-from collections.abc import Sequence
-
+from apbm_nav.config import Settings
+from apbm_nav.config.schema import aid_settings, flag, grouped, lever_arm, number, text
 from apbm_nav.fusion.aid import Aid
 from apbm_nav.fusion.belief import Layout
-from apbm_nav.settings import Settings
-from apbm_nav.settings.schema import aid_settings, flag, grouped, lever_arm, number, text
 from apbm_nav.vehicles import auv, land_vehicle, quadrotor
 from apbm_nav.vehicles.constraints import AlikeGyros, Nonholonomic, ZeroRate, ZeroVelocity
-from apbm_nav.vehicles.model import VehicleModel
 from apbm_nav.vehicles.profile import Profile
 
 PROFILES = {module.PROFILE.name: module.PROFILE for module in (land_vehicle, quadrotor, auv)}
@@ -62,10 +59,10 @@ def moves_forward(settings: Settings) -> bool:
     return settings.flag("nonholonomic.enabled") and settings.text("drive") != "omni"
 
 
-def vehicle_aids(settings: Settings, layout: Layout, sensor_aids: Sequence[Aid]) -> list[Aid]:
+def vehicle_aids(settings: Settings, layout: Layout) -> list[Aid]:
     """RISS has no slip built in, and its wheels say sooner than the IMU when it stands."""
     is_strapdown = settings.text("mechanization") == "strapdown"
-    dynamics, rolls = profile_of(settings).dynamics, settings.flag("nonholonomic.enabled")
+    rolls = settings.flag("nonholonomic.enabled")
     aids: list[Aid] = []
     if is_strapdown and rolls:
         aids.append(Nonholonomic(settings, layout))
@@ -75,10 +72,4 @@ def vehicle_aids(settings: Settings, layout: Layout, sensor_aids: Sequence[Aid])
         aids.append(AlikeGyros(settings))
     if settings.flag("zero_rate.enabled"):
         aids.append(ZeroRate(settings))
-    if (
-        is_strapdown
-        and settings.flag("vehicle_model.enabled")
-        and (moves_forward(settings) or not dynamics.on_wheels)
-    ):
-        aids.append(VehicleModel(settings, layout, dynamics, sensor_aids))
     return aids

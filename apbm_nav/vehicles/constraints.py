@@ -8,6 +8,8 @@ import math
 
 import numpy as np
 
+from apbm_nav.config import Array, Section, Settings, Tells
+from apbm_nav.config.records import Tie
 from apbm_nav.fusion.aid import Aid, Observation
 from apbm_nav.fusion.belief import Belief, Layout
 from apbm_nav.fusion.geometry import body_velocity, seen_from_body
@@ -16,8 +18,6 @@ from apbm_nav.geo.earth import earth_rate
 from apbm_nav.geo.vectors import ZERO, vector_at
 from apbm_nav.inertial.increments import END, GYRO_VIBRATION, GYRO_WANDER, MISSING, RATE, START
 from apbm_nav.inertial.state import GYRO_BIAS, GYRO_SCALE, POSITION, true_rate
-from apbm_nav.settings import Array, Section, Settings, Tells
-from apbm_nav.settings.records import Tie
 from apbm_nav.vehicles.mean_velocity import mean_body_velocity
 
 _AXLE_STD = 1.0

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from apbm_nav.compiled import compiled
+from apbm_nav.config import Array, Tells
 from apbm_nav.fusion.navigator import Behaviour
-from apbm_nav.geo.compiled import compiled
-from apbm_nav.settings import Array, Tells
 from apbm_nav.vehicles.profile import (
     FORWARD_FORCE,
     LATE_YAW_RATE,

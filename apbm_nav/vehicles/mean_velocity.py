@@ -4,8 +4,9 @@ A body on wheels shakes. One sample of that at the end of each step would be ali
 that lasts, and the result would depend on where the steps happen to end.
 """
 
+from apbm_nav.compiled import compiled
+from apbm_nav.config import Array
 from apbm_nav.fusion.geometry import acceleration_with_jacobian, body_velocity
-from apbm_nav.geo.compiled import compiled
 from apbm_nav.geo.rotation import from_rotation_vector, inverse, rotate
 from apbm_nav.geo.vectors import (
     AXES,
@@ -32,7 +33,6 @@ from apbm_nav.inertial.increments import (
     START,
 )
 from apbm_nav.inertial.state import GYRO_BIAS, GYRO_SCALE, INERTIAL_SIZE, true_rate
-from apbm_nav.settings import Array
 
 
 @compiled

@@ -12,10 +12,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from apbm_nav.compiled import compiled
+from apbm_nav.config import Array, Tells
 from apbm_nav.fusion.navigator import Behaviour
-from apbm_nav.geo.compiled import compiled
 from apbm_nav.inertial.increments import END, FORCE, RATE, START
-from apbm_nav.settings import Array, Tells
 
 #: Smoothed signals: rate, force, the yaw rate with a lag, and its size with a longer one.
 ROLL_RATE, PITCH_RATE, YAW_RATE, FORWARD_FORCE, LEFT_FORCE, UP_FORCE = range(6)

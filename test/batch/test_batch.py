@@ -7,15 +7,15 @@ import pytest
 from short_drive import drive, write_drive
 
 from apbm_nav import navigate
-from apbm_nav.analysis.batch import running, worker
-from apbm_nav.analysis.batch.jobs import Job, combinations
 from apbm_nav.cli.main import main
 from apbm_nav.sensors.imu import IMU
+from apbm_nav.tools.batch import running, worker
+from apbm_nav.tools.batch.jobs import Job, combinations
 
 #: The real worker, but killed by a log named `fatal`, as it would be for want of memory.
 MORTAL = """
 import os
-from apbm_nav.analysis.batch import worker
+from apbm_nav.tools.batch import worker
 usual = worker.outcome_of
 worker.outcome_of = lambda job: os.kill(os.getpid(), 9) if job.log.endswith("fatal") else usual(job)
 worker.serve()
@@ -116,7 +116,7 @@ def test_a_change_of_the_outages_but_not_of_the_table_changes_a_key(tmp_path):
     ("fault", "status", "shown"), [(KeyboardInterrupt, 130, "pending"), (KeyError, 2, "failed")]
 )
 def test_an_unfinished_row_says_so_and_is_run_next_time(ran, monkeypatch, fault, status, shown):
-    from apbm_nav.analysis.navigation import navigate as usual
+    from apbm_nav.tools.run.navigation import navigate as usual
 
     def faulty(log, *more, **options):
         if log.name == "=b":
@@ -124,7 +124,7 @@ def test_an_unfinished_row_says_so_and_is_run_next_time(ran, monkeypatch, fault,
         return usual(log, *more, **options)
 
     with monkeypatch.context() as patch:
-        patch.setattr("apbm_nav.analysis.navigation.navigate", faulty)
+        patch.setattr("apbm_nav.tools.run.navigation.navigate", faulty)
         assert batch("a", "=b") == status
     assert [row["status"] for row in table()] == ["done", shown]
     assert batch("a", "=b") == 0

@@ -6,12 +6,12 @@ from bags import imu_messages, message, write_bag
 from faulty import reordered
 from navigation import simulated
 
-from apbm_nav.analysis.checkup.proposals import unnamed_sensors
-from apbm_nav.analysis.checkup.trials import Bench, Trial
 from apbm_nav.cli.main import main
-from apbm_nav.logs import open_log, write_log
-from apbm_nav.pipeline.configuration import load_settings, read_parameter_file
+from apbm_nav.io.logs import open_log, write_log
+from apbm_nav.runtime.configuration import load_settings, read_parameter_file
 from apbm_nav.sensors.imu import IMU
+from apbm_nav.tools.check.proposals import unnamed_sensors
+from apbm_nav.tools.check.trials import Bench, Trial
 
 CAR = simulated("land_vehicle", imu_rate=25.0, vibration=None, satellites=None)[1].tables
 SETTINGS = load_settings("land_vehicle")

@@ -9,14 +9,14 @@ from faulty import scaled, stamped_later
 from navigation import simulated
 from scipy.spatial.transform import Rotation
 
-from apbm_nav.analysis.checkup import check_log
 from apbm_nav.cli.main import main
-from apbm_nav.logs import write_log
-from apbm_nav.pipeline.configuration import load_settings, read_parameter_file
+from apbm_nav.io.logs import write_log
+from apbm_nav.runtime.configuration import load_settings, read_parameter_file
 from apbm_nav.sensors.gnss.channels import GNSS_POSITION, GNSS_VELOCITY
 from apbm_nav.sensors.imu import IMU
 from apbm_nav.sensors.wheels import WHEEL_SPEED
 from apbm_nav.sim import Gnss
+from apbm_nav.tools.check import check_log
 
 QUICK = {"imu_rate": 25.0, "vibration": None, "satellites": None}
 CAR = simulated("land_vehicle", duration=110.0, rest=20.0, **QUICK)[1]

@@ -5,12 +5,12 @@ import pytest
 from bags import imu_messages, write_bag
 from faulty import bunched, clipped, lagging, split_imu, with_dead_band
 
-from apbm_nav.logs import open_log
-from apbm_nav.pipeline.configuration import load_settings
-from apbm_nav.pipeline.wiring import build_stage
+from apbm_nav.config import Level
+from apbm_nav.config.records import INCREMENT
+from apbm_nav.io.logs import open_log
+from apbm_nav.runtime.configuration import load_settings
+from apbm_nav.runtime.wiring import build_stage
 from apbm_nav.sensors.imu import GYRO, IMU
-from apbm_nav.settings import Level
-from apbm_nav.settings.records import INCREMENT
 
 T = np.arange(0.01, 30, 0.01)
 RATE = 0.4 * np.sin(T)

@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 
-from apbm_nav.pipeline.configuration import make_settings
-from apbm_nav.pipeline.intake import Intake
+from apbm_nav.config import Findings, InputError
+from apbm_nav.runtime.configuration import make_settings
+from apbm_nav.runtime.intake import Intake
 from apbm_nav.sensors.dvl import DVL
 from apbm_nav.sensors.gnss.channels import GNSS_VELOCITY
 from apbm_nav.sensors.imu import IMU
-from apbm_nav.settings import Findings, InputError
 
 
 def cleaned(channel, rows, settings):

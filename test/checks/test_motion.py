@@ -5,15 +5,15 @@ import pytest
 from faulty import lagging, reordered, scaled, stamped_later, turned
 from navigation import simulated
 
-from apbm_nav.analysis.checkup.diagnosis import Diagnosis
-from apbm_nav.logs import open_log
-from apbm_nav.pipeline.configuration import load_settings
+from apbm_nav.io.logs import open_log
+from apbm_nav.runtime.configuration import load_settings
 from apbm_nav.sensors.dvl import DVL
 from apbm_nav.sensors.gnss.channels import GNSS_POSITION, GNSS_VELOCITY
 from apbm_nav.sensors.height import HEIGHT
 from apbm_nav.sensors.imu import IMU
 from apbm_nav.sensors.magnetometer import MAGNETOMETER
 from apbm_nav.sensors.wheels import WHEEL_SPEED
+from apbm_nav.tools.check.diagnosis import Diagnosis
 
 approx = pytest.approx
 

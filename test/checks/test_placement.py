@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from bags import imu_messages, message, static_transforms, write_bag, xyz
 
-from apbm_nav.logs import open_log
-from apbm_nav.pipeline.configuration import make_settings
+from apbm_nav.io.logs import open_log
+from apbm_nav.runtime.configuration import make_settings
 from apbm_nav.sensors.imu import IMU
 
 AT_REST = imu_messages(IMU.table(t=[1e3, 1e3 + 0.01], gx=0, gy=0, gz=0, ax=0, ay=0, az=9.8))

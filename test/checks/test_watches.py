@@ -6,16 +6,16 @@ import numpy as np
 import pytest
 from navigation import simulated
 
-from apbm_nav.analysis.inventory import take_inventory
-from apbm_nav.pipeline.checks.inputs import InputWatch
-from apbm_nav.pipeline.configuration import load_settings
-from apbm_nav.pipeline.intake import Intake
-from apbm_nav.pipeline.wiring import build_stage
+from apbm_nav.checks.inputs import InputWatch
+from apbm_nav.config import Findings
+from apbm_nav.config.records import INCREMENT
+from apbm_nav.runtime.configuration import load_settings
+from apbm_nav.runtime.intake import Intake
+from apbm_nav.runtime.wiring import build_stage
 from apbm_nav.sensors.gnss.channels import GNSS_POSITION
 from apbm_nav.sensors.imu import IMU
 from apbm_nav.sensors.wheels import WHEEL_SPEED
-from apbm_nav.settings import Findings
-from apbm_nav.settings.records import INCREMENT
+from apbm_nav.tools.inventory import take_inventory
 
 
 def said(vehicle, tables, **chosen):

@@ -56,7 +56,7 @@ def without(monkeypatch, library, package):
 
 
 def test_a_report_that_fails_does_not_cost_the_trajectory(log, tmp_path, monkeypatch, capsys):
-    without(monkeypatch, "matplotlib", "apbm_nav.analysis.report")
+    without(monkeypatch, "matplotlib", "apbm_nav.tools.report")
     assert main(["run", str(log), VEHICLE, "-o", str(tmp_path)]) == 0
     assert re.search(
         "report could not be made: .*: pip install matplotlib\n", capsys.readouterr().out

@@ -237,7 +237,7 @@ def test_a_run_that_is_stopped_loses_nothing(log, earlier, monkeypatch, fault, s
     def stop(rows, layout):
         raise fault
 
-    monkeypatch.setattr("apbm_nav.analysis.trajectory_files.csv_lines", stop)
+    monkeypatch.setattr("apbm_nav.io.results.trajectory_files.csv_lines", stop)
     before = contents(earlier)
     assert main(command(log, earlier, "--no-report", *EXPORTS)) == status
     assert contents(earlier) == before

@@ -9,13 +9,13 @@ import pytest
 from cars import SALOON, steady_rows
 
 from apbm_nav.cli.main import main
-from apbm_nav.logs import open_log
-from apbm_nav.pipeline.configuration import load_settings, make_settings
-from apbm_nav.pipeline.wiring import build_stage
-from apbm_nav.sideslip.adaptation import LearnedNoise
-from apbm_nav.sideslip.bicycle import discretise, filter_steps, first_belief
-from apbm_nav.step_size.model import StepModel, classifier_inputs
-from apbm_nav.step_size.monitor import FEATURES
+from apbm_nav.io.logs import open_log
+from apbm_nav.learning.sideslip.adaptation import LearnedNoise
+from apbm_nav.learning.sideslip.bicycle import discretise, filter_steps, first_belief
+from apbm_nav.learning.step_size.model import StepModel, classifier_inputs
+from apbm_nav.learning.step_size.monitor import FEATURES
+from apbm_nav.runtime.configuration import load_settings, make_settings
+from apbm_nav.runtime.wiring import build_stage
 from apbm_nav.tracking import Choice
 
 V1, V2 = (Path(__file__).parent / version for version in ("v1", "v2"))

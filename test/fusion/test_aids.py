@@ -3,6 +3,7 @@ import pytest
 from navigation import Run, simulated, true_pose, without
 from scipy.spatial.transform import Rotation
 
+from apbm_nav.config.records import ESTIMATE
 from apbm_nav.sensors.dvl import DVL
 from apbm_nav.sensors.gnss.channels import GNSS_POSITION, GNSS_VELOCITY
 from apbm_nav.sensors.height import HEIGHT, PRESSURE
@@ -10,7 +11,6 @@ from apbm_nav.sensors.imu import IMU
 from apbm_nav.sensors.magnetometer import MAGNETOMETER
 from apbm_nav.sensors.reference import INITIAL_POSE
 from apbm_nav.sensors.wheels import WHEEL_SPEED
-from apbm_nav.settings.records import ESTIMATE
 from apbm_nav.sim import Dvl, Gnss, Height, WheelSpeed
 
 METRE = 1 / 111_200  # Of latitude.

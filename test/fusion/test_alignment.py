@@ -3,11 +3,11 @@ import pymap3d
 import pytest
 from navigation import Run, simulated, true_pose, without
 
+from apbm_nav.config.records import ESTIMATE, Tie
 from apbm_nav.sensors.dvl import DVL
 from apbm_nav.sensors.gnss.channels import GNSS_POSITION
 from apbm_nav.sensors.imu import IMU
 from apbm_nav.sensors.reference import INITIAL_POSE
-from apbm_nav.settings.records import ESTIMATE, Tie
 from apbm_nav.sim import Gnss
 
 YAW = 8

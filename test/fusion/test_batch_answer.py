@@ -8,6 +8,9 @@ import numpy as np
 import pytest
 from scipy.linalg import block_diag
 
+from apbm_nav.config import Findings, Section, Stream, Tells
+from apbm_nav.config.imu import GRADES
+from apbm_nav.config.records import STATE
 from apbm_nav.fusion.aid import Aid, Observation
 from apbm_nav.fusion.belief import Layout
 from apbm_nav.fusion.clone import PoseClone
@@ -17,11 +20,8 @@ from apbm_nav.fusion.navigator import Behaviour, Measurement, Navigator
 from apbm_nav.fusion.timeline import Timeline
 from apbm_nav.geo.earth import earth_rate, gravity, moved, step_between
 from apbm_nav.inertial.samples import SampleIntegrator
-from apbm_nav.pipeline.configuration import make_settings
+from apbm_nav.runtime.configuration import make_settings
 from apbm_nav.sensors.reference import INITIAL_POSE
-from apbm_nav.settings import Findings, Section, Stream, Tells
-from apbm_nav.settings.imu import GRADES
-from apbm_nav.settings.records import STATE
 
 pytestmark = pytest.mark.core
 PLACE, STEP, STEPS, ACCEL_NOISE = (45.0, 5.0, 0.0), 0.5, 12, 0.05

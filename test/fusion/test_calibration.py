@@ -8,11 +8,11 @@ import pytest
 from faulty import stamped_later
 from navigation import Run, simulated
 
-from apbm_nav.pipeline.configuration import load_settings
+from apbm_nav.config import InputError
+from apbm_nav.config.calibration import parse_calibration
+from apbm_nav.runtime.configuration import load_settings
 from apbm_nav.sensors.gnss.channels import GNSS_VELOCITY
 from apbm_nav.sensors.wheels import WHEEL_SPEED
-from apbm_nav.settings import InputError
-from apbm_nav.settings.calibration import parse_calibration
 from apbm_nav.sim import ROBOTS, Gnss, simulate
 
 ARM = (0.48, 0.36, 0.0)

@@ -8,8 +8,8 @@ from navigation import Run
 from scipy.spatial.transform import Rotation
 from scipy.stats import chi2
 
+from apbm_nav.config.records import ESTIMATE
 from apbm_nav.inertial.state import error_between
-from apbm_nav.settings.records import ESTIMATE
 from apbm_nav.sim import SCENARIOS, simulate
 
 RUNS = 25

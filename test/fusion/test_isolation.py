@@ -5,11 +5,11 @@ import pytest
 from faulty import reordered
 from navigation import Run, simulated, without
 
+from apbm_nav.config.records import ESTIMATE, Tells, Trust
 from apbm_nav.fusion.faults import retry_time
 from apbm_nav.sensors.gnss.channels import GNSS_POSITION, GNSS_VELOCITY
 from apbm_nav.sensors.imu import IMU
 from apbm_nav.sensors.wheels import WHEEL_SPEED
-from apbm_nav.settings.records import ESTIMATE, Tells, Trust
 
 OUTAGE = [(50.0, 70.0)]
 

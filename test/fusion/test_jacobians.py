@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
+from apbm_nav.config import Tells
+from apbm_nav.config.records import INCREMENT, Tie
 from apbm_nav.fusion.anchor import Anchor
 from apbm_nav.fusion.belief import Belief
 from apbm_nav.fusion.clone import PoseClone
@@ -13,15 +15,13 @@ from apbm_nav.fusion.view import NO_MOTION, Errors, remembered, view
 from apbm_nav.geo.vectors import vector_at
 from apbm_nav.inertial.increments import RATE
 from apbm_nav.inertial.state import corrected, error_between, true_rate
-from apbm_nav.pipeline.assembly import build_aids, build_navigator
-from apbm_nav.pipeline.configuration import make_settings
+from apbm_nav.runtime.assembly import build_aids, build_navigator
+from apbm_nav.runtime.configuration import make_settings
 from apbm_nav.sensors import KINDS
-from apbm_nav.settings import Tells
-from apbm_nav.settings.records import INCREMENT, Tie
 from apbm_nav.vehicles.profile import SIGNALS
 
 pytestmark = pytest.mark.core
-from apbm_nav.vibration.aid import speed_jacobian
+from apbm_nav.learning.vibration.aid import speed_jacobian
 
 EVERYTHING = {name: True for name in make_settings().schema if name.endswith(".enabled")} | {
     f"sensors.another_{kind}.kind": kind for kind in KINDS if KINDS[kind].aids

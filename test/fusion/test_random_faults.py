@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 from navigation import Run, simulated
 
+from apbm_nav.config.records import ESTIMATE, Trust
 from apbm_nav.sensors.gnss.channels import GNSS_POSITION, GNSS_VELOCITY
 from apbm_nav.sensors.imu import IMU
 from apbm_nav.sensors.wheels import WHEEL_SPEED
-from apbm_nav.settings.records import ESTIMATE, Trust
 
 SEEDS = range(2)
 #: s. The faults begin once the car is under way.

@@ -3,10 +3,10 @@ import pymap3d
 import pytest
 from navigation import Run, simulated, without
 
+from apbm_nav.config import InputError
 from apbm_nav.sensors.gnss.channels import GNSS_POSITION, GNSS_VELOCITY, SATELLITES
 from apbm_nav.sensors.gnss.satellites import least_squares_fix
 from apbm_nav.sensors.gnss.simulation import Satellites
-from apbm_nav.settings import InputError
 
 TIGHT = {"gnss.coupling": "tight"}
 RANGE = SATELLITES.index("pseudorange")

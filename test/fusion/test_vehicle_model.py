@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from navigation import Run, simulated
 
-from apbm_nav.settings.records import RESIDUAL
+from apbm_nav.config.records import RESIDUAL
 from apbm_nav.sim import SCENARIOS
 
 

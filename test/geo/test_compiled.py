@@ -14,14 +14,14 @@ pytest.importorskip("numba")
 
 KERNEL = """
 from apbm_nav.factor import times
-from apbm_nav.geo.compiled import compiled
+from apbm_nav.compiled import compiled
 
 @compiled
 def kernel(x):
     return times(x) + 1
 """
 FACTOR = """
-from apbm_nav.geo.compiled import compiled
+from apbm_nav.compiled import compiled
 
 @compiled
 def times(x):
@@ -29,13 +29,13 @@ def times(x):
 """
 START = """
 import time
-from apbm_nav.geo import compiled
+from apbm_nav import compiled
 from apbm_nav.kernel import kernel
 compiled.on_first_compile(lambda: print("missed"))
 """
 WAITING = "print(kernel(10.0))"
 NOT_WAITING = """
-from apbm_nav.geo.background import BackgroundCompiler
+from apbm_nav.compiled.background import BackgroundCompiler
 BackgroundCompiler(lambda text: None)
 print(kernel(10.0), len(compiled.on_order))
 while compiled.on_order:
@@ -47,7 +47,7 @@ print(kernel(10.0), len(compiled.dispatcher_of(kernel.__wrapped__).signatures))
 class Install:
     def __init__(self, folder):
         self.package, self.cache = folder / "apbm_nav", folder / "cache"
-        shutil.copytree(Path(apbm_nav.__file__).with_name("geo"), self.package / "geo")
+        shutil.copytree(Path(apbm_nav.__file__).with_name("compiled"), self.package / "compiled")
         (self.package / "factor").mkdir()
         (self.package / "__init__.py").touch()
         (self.package / "kernel.py").write_text(KERNEL)

@@ -30,7 +30,7 @@ def test_a_matrix_times_its_transpose_is_exactly_symmetric():
 
 def test_no_default_node_loads_blas():
     pytest.importorskip("numba")
-    warm = [sys.executable, "-c", "from apbm_nav.pipeline import warmup; warmup.warm_up_all()"]
+    warm = [sys.executable, "-c", "from apbm_nav.runtime import warmup; warmup.warm_up_all()"]
     subprocess.run(warm, check=True, timeout=600)  # The compiler itself does load it.
     warm[-1] += "; import sys; sys.exit('scipy.linalg' in sys.modules)"
     assert subprocess.run(warm, check=False, timeout=600).returncode == 0

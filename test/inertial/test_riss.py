@@ -3,14 +3,14 @@ import pytest
 from navigation import Run, simulated
 from scipy.spatial.transform import Rotation
 
+from apbm_nav.config import InputError
+from apbm_nav.config.records import INCREMENT
 from apbm_nav.geo.earth import EARTH_RATE, gravity, step_between
 from apbm_nav.inertial import riss
 from apbm_nav.inertial.state import corrected, error_between
-from apbm_nav.pipeline.configuration import make_settings
+from apbm_nav.runtime.configuration import make_settings
 from apbm_nav.sensors.imu import IMU
 from apbm_nav.sensors.wheels import WHEEL_SPEED
-from apbm_nav.settings import InputError
-from apbm_nav.settings.records import INCREMENT
 
 PLACE = (45.0, 5.0, 100.0)
 FORMS = ["riss2d", "riss3d"]

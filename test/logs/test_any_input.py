@@ -7,13 +7,13 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from apbm_nav.logs import open_log, read_outages, withhold
-from apbm_nav.logs.folder import files_of
-from apbm_nav.pipeline.configuration import load_settings, make_settings
+from apbm_nav.config import InputError
+from apbm_nav.io.logs import open_log, read_outages, withhold
+from apbm_nav.io.logs.folder import files_of
+from apbm_nav.runtime.configuration import load_settings, make_settings
 from apbm_nav.sensors import inputs_of
 from apbm_nav.sensors.gnss.channels import SATELLITES
 from apbm_nav.sensors.reference import REFERENCE
-from apbm_nav.settings import InputError
 
 pytestmark = pytest.mark.core
 seeded = settings(

@@ -2,8 +2,8 @@ import errno
 
 import pytest
 
-from apbm_nav.logs.atomic import staged_files
-from apbm_nav.settings import InputError
+from apbm_nav.config import InputError
+from apbm_nav.io.logs.atomic import staged_files
 
 pytestmark = pytest.mark.core
 

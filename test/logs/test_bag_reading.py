@@ -11,15 +11,15 @@ from numpy.testing import assert_allclose, assert_array_equal
 from rosbags.highlevel import AnyReader
 from rosbags.typesys import TypesysError
 
-from apbm_nav.logs import open_log
-from apbm_nav.logs.bags.serialization import deserializer
-from apbm_nav.logs.bags.storage import Connection
-from apbm_nav.pipeline.configuration import make_settings
+from apbm_nav.config import InputError
+from apbm_nav.io.logs import open_log
+from apbm_nav.io.logs.bags.serialization import deserializer
+from apbm_nav.io.logs.bags.storage import Connection
+from apbm_nav.runtime.configuration import make_settings
 from apbm_nav.sensors.dvl import DVL
 from apbm_nav.sensors.gnss.channels import GNSS_POSITION
 from apbm_nav.sensors.imu import IMU
 from apbm_nav.sensors.wheels import WHEEL_SPEED
-from apbm_nav.settings import InputError
 
 ROWS = np.random.default_rng(0).normal(size=(400, IMU.width))
 ROWS[:, 0] = 1.7e9 + np.arange(400) / 8

@@ -8,14 +8,14 @@ from bags import diagonal_fix, imu_messages, message, write_bag
 from flight_logs import NEW_ARDUPILOT, NEW_PX4, OLD_ARDUPILOT, OLD_PX4, dataflash, ulog
 from numpy.testing import assert_allclose
 
-from apbm_nav.logs import open_log
-from apbm_nav.pipeline.configuration import load_settings, make_settings
+from apbm_nav.config import InputError
+from apbm_nav.io.logs import open_log
+from apbm_nav.runtime.configuration import load_settings, make_settings
 from apbm_nav.sensors.gnss.channels import GNSS_POSITION, GNSS_VELOCITY
 from apbm_nav.sensors.height import HEIGHT
 from apbm_nav.sensors.imu import IMU
 from apbm_nav.sensors.magnetometer import MAGNETOMETER
 from apbm_nav.sensors.reference import REFERENCE
-from apbm_nav.settings import InputError
 
 pytest.importorskip("pyulog")
 pytest.importorskip("pymavlink")
@@ -138,7 +138,7 @@ def test_a_log_without_a_usable_imu_is_refused_with_the_remedy(tmp_path, content
 
 
 def test_without_the_library_one_line_says_how_to_install_it(tmp_path, monkeypatch):
-    monkeypatch.delitem(sys.modules, "apbm_nav.logs.flights.px4", raising=False)
+    monkeypatch.delitem(sys.modules, "apbm_nav.io.logs.flights.px4", raising=False)
     monkeypatch.setitem(sys.modules, "pyulog", None)
     with pytest.raises(InputError, match=r"needs pyulog.*pip install"):
         opened(tmp_path, LOGS["new px4"])

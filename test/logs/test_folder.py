@@ -5,15 +5,15 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from apbm_nav.logs import open_log, read_outages, withhold, write_log
-from apbm_nav.pipeline.configuration import make_settings
+from apbm_nav.config import InputError
+from apbm_nav.io.logs import open_log, read_outages, withhold, write_log
+from apbm_nav.runtime.configuration import make_settings
 from apbm_nav.sensors import inputs_of
 from apbm_nav.sensors.dvl import DVL
 from apbm_nav.sensors.gnss.channels import GNSS_POSITION, GNSS_VELOCITY
 from apbm_nav.sensors.imu import IMU
 from apbm_nav.sensors.reference import REFERENCE
 from apbm_nav.sensors.wheels import WHEEL_SPEED
-from apbm_nav.settings import InputError
 
 pytestmark = pytest.mark.core
 
@@ -120,7 +120,7 @@ def test_a_wrong_outage_is_refused(tmp_path, row, message):
 def test_reading_a_csv_folder_imports_nothing_heavy(tmp_path):
     (tmp_path / "imu.csv").write_text(IMU_CSV)
     script = (
-        "import sys, apbm_nav.logs as logs, apbm_nav.pipeline.configuration as c;"
+        "import sys, apbm_nav.io.logs as logs, apbm_nav.runtime.configuration as c;"
         "logs.open_log(sys.argv[1], c.make_settings());"
         "print({'pandas', 'rosbags', 'numba', 'scipy', 'rclpy'} & set(sys.modules))"
     )

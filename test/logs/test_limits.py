@@ -2,12 +2,12 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from apbm_nav.logs import open_log, write_log
-from apbm_nav.pipeline.configuration import make_settings
+from apbm_nav.config import InputError
+from apbm_nav.io.logs import open_log, write_log
+from apbm_nav.runtime.configuration import make_settings
 from apbm_nav.sensors.gnss.channels import SATELLITES
 from apbm_nav.sensors.imu import IMU
 from apbm_nav.sensors.reference import REFERENCE
-from apbm_nav.settings import InputError
 
 pytestmark = pytest.mark.core
 
@@ -43,7 +43,7 @@ def test_a_log_past_a_limit_is_refused_with_that_limit(tmp_path, tables, cause):
 
 
 def test_a_long_reference_is_thinned_evenly_over_its_positions(tmp_path, monkeypatch):
-    monkeypatch.setattr("apbm_nav.logs.log.MAX_REFERENCE_ROWS", 4000)
+    monkeypatch.setattr("apbm_nav.io.logs.log.MAX_REFERENCE_ROWS", 4000)
     rows = REFERENCE.table(t=np.arange(20_000), lat=48, lon=11, yaw=1)
     rows[::2, 1:3] = np.nan
     log = opened(tmp_path, {REFERENCE: rows})

@@ -4,7 +4,7 @@ from bags import message, static_transforms, xyz
 from numpy.testing import assert_allclose
 from scipy.spatial.transform import Rotation
 
-from apbm_nav.pipeline.configuration import make_settings
+from apbm_nav.runtime.configuration import make_settings
 from apbm_nav.sensors import inputs_of
 from apbm_nav.sensors.dvl import DVL
 from apbm_nav.sensors.gnss.channels import GNSS_POSITION, GNSS_VELOCITY, SATELLITES

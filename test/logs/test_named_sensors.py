@@ -5,14 +5,14 @@ import pytest
 from bags import FORMATS, SHARED, TURNED, imu_messages, message, shared_topics, write_bag, xyz
 from numpy.testing import assert_allclose, assert_array_equal
 
-from apbm_nav.logs import open_log, read_outages, write_log
-from apbm_nav.logs.arrays import log_from_arrays
-from apbm_nav.logs.outages import sources_of
-from apbm_nav.pipeline.configuration import make_settings
+from apbm_nav.config import InputError
+from apbm_nav.io.logs import open_log, read_outages, write_log
+from apbm_nav.io.logs.arrays import log_from_arrays
+from apbm_nav.io.logs.outages import sources_of
+from apbm_nav.runtime.configuration import make_settings
 from apbm_nav.sensors import KINDS
 from apbm_nav.sensors.imu import IMU
 from apbm_nav.sensors.wheels import WHEEL_SPEED
-from apbm_nav.settings import InputError
 
 SUBSETS = [
     ("twist", "vx vy"), ("twist", "wz std_wz"), ("odometry", "x y"), ("odometry", "yaw x y z"),

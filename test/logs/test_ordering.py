@@ -4,10 +4,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
-from apbm_nav.logs.ordering import in_stamp_order
+from apbm_nav.config import Findings
+from apbm_nav.config.spool import CHUNK_ROWS, Spool
+from apbm_nav.io.logs.ordering import in_stamp_order
 from apbm_nav.sensors.height import HEIGHT
-from apbm_nav.settings import Findings
-from apbm_nav.settings.spool import CHUNK_ROWS, Spool
 
 pytestmark = pytest.mark.core
 

@@ -4,15 +4,15 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from apbm_nav.logs import open_log
-from apbm_nav.pipeline.configuration import make_settings
+from apbm_nav.config import InputError
+from apbm_nav.io.logs import open_log
+from apbm_nav.runtime.configuration import make_settings
 from apbm_nav.sensors.gnss.channels import GNSS_POSITION, GNSS_VELOCITY
 from apbm_nav.sensors.height import PRESSURE
 from apbm_nav.sensors.imu import IMU
 from apbm_nav.sensors.magnetometer import MAGNETOMETER
 from apbm_nav.sensors.reference import REFERENCE
 from apbm_nav.sensors.wheels import WHEEL_SPEED
-from apbm_nav.settings import InputError
 
 pytestmark = pytest.mark.core
 

@@ -176,7 +176,7 @@ def test_bad_files_name_the_cause_and_replace_nothing(tmp_path, capsys, files, c
 
 
 def test_without_the_library_one_line_says_how_to_install_it(tmp_path, capsys, monkeypatch):
-    monkeypatch.delitem(sys.modules, "apbm_nav.logs.rinex.conversion", raising=False)
+    monkeypatch.delitem(sys.modules, "apbm_nav.io.logs.rinex.conversion", raising=False)
     monkeypatch.setitem(sys.modules, "pyrtklib5", None)
     assert run(tmp_path) == 2
     assert "pip install hatanaka pyrtklib5" in capsys.readouterr().err

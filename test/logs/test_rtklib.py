@@ -3,10 +3,10 @@ import pymap3d
 import pytest
 from numpy.testing import assert_allclose
 
-from apbm_nav.logs import open_log
-from apbm_nav.pipeline.configuration import make_settings
+from apbm_nav.config import InputError
+from apbm_nav.io.logs import open_log
+from apbm_nav.runtime.configuration import make_settings
 from apbm_nav.sensors.gnss.channels import GNSS_POSITION, GNSS_VELOCITY
-from apbm_nav.settings import InputError
 
 pytestmark = pytest.mark.core
 

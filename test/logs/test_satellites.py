@@ -5,12 +5,12 @@ import pytest
 from bags import FORMATS, imu_messages, message, write_bag
 from numpy.testing import assert_array_equal
 
-from apbm_nav.logs import open_log, read_outages, withhold, write_log
-from apbm_nav.pipeline.configuration import make_settings
+from apbm_nav.config import InputError
+from apbm_nav.io.logs import open_log, read_outages, withhold, write_log
+from apbm_nav.runtime.configuration import make_settings
 from apbm_nav.sensors.dvl import DVL
 from apbm_nav.sensors.gnss.channels import GNSS_POSITION, SATELLITES
 from apbm_nav.sensors.imu import IMU
-from apbm_nav.settings import InputError
 
 TIGHT = make_settings({"gnss.coupling": "tight"})
 AT_REST = IMU.table(t=np.arange(1, 30) / 10, gx=0, gy=0, gz=0, ax=0, ay=0, az=9.8)

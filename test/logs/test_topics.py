@@ -1,9 +1,9 @@
 import pytest
 
-from apbm_nav.logs.bags.topics import Topic, choose_topics
-from apbm_nav.pipeline.configuration import make_settings
+from apbm_nav.config import Findings, InputError
+from apbm_nav.io.logs.bags.topics import Topic, choose_topics
+from apbm_nav.runtime.configuration import make_settings
 from apbm_nav.sensors import inputs_of
-from apbm_nav.settings import Findings, InputError
 
 IMU, FIX = Topic("sensor_msgs/msg/Imu"), Topic("sensor_msgs/msg/NavSatFix")
 ODOMETRY, MAG = Topic("nav_msgs/msg/Odometry"), Topic("sensor_msgs/msg/MagneticField")

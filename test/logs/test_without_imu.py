@@ -3,9 +3,9 @@ import pytest
 from bags import message, write_bag
 from numpy.testing import assert_array_equal
 
-from apbm_nav.logs import open_log
-from apbm_nav.logs.arrays import log_from_arrays
-from apbm_nav.pipeline.configuration import make_settings
+from apbm_nav.io.logs import open_log
+from apbm_nav.io.logs.arrays import log_from_arrays
+from apbm_nav.runtime.configuration import make_settings
 from apbm_nav.sensors.imu import IMU
 
 pytestmark = pytest.mark.core

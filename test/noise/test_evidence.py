@@ -3,12 +3,12 @@ import math
 import numpy as np
 import pytest
 
-from apbm_nav.noise import evidence as ev
-from apbm_nav.noise.innovation_matching import matched_offsets
-from apbm_nav.noise.offsets import Slots
-from apbm_nav.pipeline.assembly import build_aids
-from apbm_nav.pipeline.configuration import load_settings
-from apbm_nav.settings.records import RESIDUAL
+from apbm_nav.config.records import RESIDUAL
+from apbm_nav.learning.noise import evidence as ev
+from apbm_nav.learning.noise.innovation_matching import matched_offsets
+from apbm_nav.learning.noise.offsets import Slots
+from apbm_nav.runtime.assembly import build_aids
+from apbm_nav.runtime.configuration import load_settings
 
 pytestmark = pytest.mark.core
 

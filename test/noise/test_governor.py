@@ -3,12 +3,12 @@ import math
 import numpy as np
 import pytest
 
-from apbm_nav.noise import evidence as ev
-from apbm_nav.noise.governor import Governor
-from apbm_nav.noise.offsets import Slots, factors, rung_of, setting_names
-from apbm_nav.pipeline.assembly import build_aids
-from apbm_nav.pipeline.configuration import make_settings
-from apbm_nav.settings.imu import GRADES
+from apbm_nav.config.imu import GRADES
+from apbm_nav.learning.noise import evidence as ev
+from apbm_nav.learning.noise.governor import Governor
+from apbm_nav.learning.noise.offsets import Slots, factors, rung_of, setting_names
+from apbm_nav.runtime.assembly import build_aids
+from apbm_nav.runtime.configuration import make_settings
 
 pytestmark = pytest.mark.core
 

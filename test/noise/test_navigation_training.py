@@ -2,12 +2,17 @@ import numpy as np
 import pytest
 
 from apbm_nav.cli.main import main
-from apbm_nav.noise.navigation_network import AID_FEATURES, IMU_FEATURES, forward, load_weights
-from apbm_nav.noise.offsets import AID_CLASSES
+from apbm_nav.learning.noise.navigation_network import (
+    AID_FEATURES,
+    IMU_FEATURES,
+    forward,
+    load_weights,
+)
+from apbm_nav.learning.noise.offsets import AID_CLASSES
 
 torch = pytest.importorskip("torch", reason="needs the extra [train]")
 
-from apbm_nav.papers.noise.navigation.fit import physics_loss, refiltered
+from apbm_nav.tools.papers.noise.navigation.fit import physics_loss, refiltered
 
 
 def random_walk_filter(measurements, q, r):

@@ -1,12 +1,12 @@
 import pytest
 from short_drive import write_drive
 
-from apbm_nav.analysis.navigation import navigate
-from apbm_nav.analysis.noise_file import noise_file_text
-from apbm_nav.analysis.report import learning as noise
-from apbm_nav.noise.offsets import Slots
-from apbm_nav.pipeline.configuration import load_settings
+from apbm_nav.learning.noise.offsets import Slots
+from apbm_nav.runtime.configuration import load_settings
 from apbm_nav.sensors.gnss.channels import GNSS_VELOCITY
+from apbm_nav.tools.report import learning as noise
+from apbm_nav.tools.run.navigation import navigate
+from apbm_nav.tools.run.noise_file import noise_file_text
 
 
 @pytest.fixture(scope="module")

@@ -4,17 +4,17 @@ import numpy as np
 import pytest
 from navigation import Run, simulated
 
+from apbm_nav.config import Level
+from apbm_nav.config.records import INCREMENT
 from apbm_nav.fusion.belief import Belief, Layout
 from apbm_nav.fusion.status import AidStatus
-from apbm_nav.noise import navigation_network
-from apbm_nav.noise.advice import NoiseAdvice
-from apbm_nav.noise.offsets import Slots
-from apbm_nav.pipeline.assembly import build_aids
-from apbm_nav.pipeline.configuration import make_settings
-from apbm_nav.pipeline.stages import noise
+from apbm_nav.learning.noise import navigation_network
+from apbm_nav.learning.noise.advice import NoiseAdvice
+from apbm_nav.learning.noise.offsets import Slots
+from apbm_nav.runtime.assembly import build_aids
+from apbm_nav.runtime.configuration import make_settings
+from apbm_nav.runtime.stages import noise
 from apbm_nav.sensors.gnss.channels import GNSS_POSITION, GNSS_VELOCITY
-from apbm_nav.settings import Level
-from apbm_nav.settings.records import INCREMENT
 
 POLICIES = ("matching", "learned")
 OUTAGE = (50.0, 70.0)

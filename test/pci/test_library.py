@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
+from apbm_nav.config import InputError
 from apbm_nav.pci import Options, fit
-from apbm_nav.settings import InputError
 
 pytestmark = pytest.mark.core
 

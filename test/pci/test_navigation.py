@@ -8,19 +8,19 @@ import numpy as np
 import pytest
 from navigation import Run, simulated
 
-from apbm_nav.analysis.navigation import navigate
-from apbm_nav.analysis.report import learning as section
 from apbm_nav.cli.main import main
-from apbm_nav.logs import write_log
-from apbm_nav.papers.pci import reproduce
-from apbm_nav.papers.pci.drives import distorted, recorded_drive
-from apbm_nav.pci.streams import GYRO_MODEL
-from apbm_nav.pipeline.configuration import load_settings
-from apbm_nav.pipeline.offline import Driver
+from apbm_nav.config import Level
+from apbm_nav.io.logs import write_log
+from apbm_nav.learning.pci.streams import GYRO_MODEL
+from apbm_nav.runtime.configuration import load_settings
+from apbm_nav.runtime.estimator import Driver
 from apbm_nav.sensors.gnss.channels import SATELLITES
 from apbm_nav.sensors.imu import IMU
 from apbm_nav.sensors.reference import REFERENCE
-from apbm_nav.settings import Level
+from apbm_nav.tools.papers.pci import reproduce
+from apbm_nav.tools.papers.pci.drives import distorted, recorded_drive
+from apbm_nav.tools.report import learning as section
+from apbm_nav.tools.run.navigation import navigate
 
 RISS = {"mechanization": "riss2d", "pci.enabled": True, "noise.policy": "fixed"}
 OUTAGE = (170, 230)

@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 
-from apbm_nav.pci.streams import GYRO_MODEL, RANGE_CORRECTION, gyro_model_of
-from apbm_nav.pipeline.configuration import load_settings
-from apbm_nav.pipeline.stages.pci import PciStage
+from apbm_nav.config.records import INCREMENT, STATE, Trust
+from apbm_nav.learning.pci.streams import GYRO_MODEL, RANGE_CORRECTION, gyro_model_of
+from apbm_nav.runtime.configuration import load_settings
+from apbm_nav.runtime.stages.pci import PciStage
 from apbm_nav.sensors.gnss.channels import GNSS_POSITION, GNSS_VELOCITY, SATELLITES
-from apbm_nav.settings.records import INCREMENT, STATE, Trust
 
 RADIUS, SPEED = 6378137.0, 10.0
 #: Azimuth and elevation, in degrees.

@@ -9,14 +9,14 @@ from matplotlib.colors import to_rgb
 from matplotlib.image import imread
 from short_drive import drive, write_drive
 
-from apbm_nav.analysis.navigation import navigate
-from apbm_nav.analysis.report import render
-from apbm_nav.analysis.report.plots import BLUE, PURPLE, RED
 from apbm_nav.cli.main import main
-from apbm_nav.pipeline.configuration import load_settings
+from apbm_nav.runtime.configuration import load_settings
 from apbm_nav.sensors.gnss.channels import GNSS_POSITION
 from apbm_nav.sensors.imu import IMU
 from apbm_nav.sensors.reference import REFERENCE
+from apbm_nav.tools.report import render
+from apbm_nav.tools.report.plots import BLUE, PURPLE, RED
+from apbm_nav.tools.run.navigation import navigate
 
 MARKUP = "<script>alert(1)<script> & \"'><img src=x> $\\frac$"
 

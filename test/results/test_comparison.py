@@ -2,9 +2,9 @@ import numpy as np
 import pymap3d
 import pytest
 
-from apbm_nav.analysis.comparison import Comparison, with_position
+from apbm_nav.config.records import ESTIMATE
 from apbm_nav.sensors.reference import REFERENCE
-from apbm_nav.settings.records import ESTIMATE
+from apbm_nav.tools.scoring.comparison import Comparison, with_position
 
 
 def places(t, origin=(48.0, 11.0, 500.0), offset=(0, 0, 0)):

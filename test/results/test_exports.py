@@ -8,10 +8,10 @@ import pytest
 from rosbags.highlevel import AnyReader
 from scipy.spatial.transform import Rotation
 
-from apbm_nav.analysis.exports import exporting
-from apbm_nav.pipeline.configuration import make_settings
-from apbm_nav.settings import Findings
-from apbm_nav.settings.records import ESTIMATE
+from apbm_nav.config import Findings
+from apbm_nav.config.records import ESTIMATE
+from apbm_nav.io.results.exports import exporting
+from apbm_nav.runtime.configuration import make_settings
 
 ORIGIN = (48.0, 11.0, 500.0)
 UNIX = 1_700_000_000.0

@@ -1,9 +1,9 @@
 import numpy as np
 
-from apbm_nav.analysis.history import History, Thinned
-from apbm_nav.pipeline.assembly import build_aids
-from apbm_nav.pipeline.configuration import make_settings
-from apbm_nav.settings.records import RESIDUAL
+from apbm_nav.config.records import RESIDUAL
+from apbm_nav.runtime.assembly import build_aids
+from apbm_nav.runtime.configuration import make_settings
+from apbm_nav.tools.run.history import History, Thinned
 
 
 def test_thinning_keeps_even_spacing_from_first_to_last_within_its_capacity():

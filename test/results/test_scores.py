@@ -3,9 +3,9 @@ import math
 import numpy as np
 import pytest
 
-from apbm_nav.analysis.comparison import ERROR
-from apbm_nav.analysis.scores import score
-from apbm_nav.settings import Findings
+from apbm_nav.config import Findings
+from apbm_nav.tools.scoring.comparison import ERROR
+from apbm_nav.tools.scoring.scores import score
 
 
 def scored(east, outages, north=0.0, tables=1):

@@ -3,8 +3,8 @@ import io
 import numpy as np
 import pytest
 
-from apbm_nav.analysis import trajectory
-from apbm_nav.analysis.trajectory import Layout, csv_lines
+from apbm_nav.io.results import trajectory
+from apbm_nav.io.results.trajectory import Layout, csv_lines
 
 FORMATS = ["%.6f", "%.9f", "%.9f", *["%.4f"] * 4, *["%.6f"] * 3, *["%.5f"] * 3, "%.6f"]
 

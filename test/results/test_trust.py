@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from apbm_nav.analysis.trust import TrustRecord
-from apbm_nav.settings.records import ESTIMATE, Trust
+from apbm_nav.config.records import ESTIMATE, Trust
+from apbm_nav.tools.run.trust import TrustRecord
 
 
 def test_one_lost_sample_in_an_hour_is_kept_and_a_gap_counts_for_no_state():

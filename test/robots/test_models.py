@@ -4,15 +4,15 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
+from apbm_nav.config.records import INCREMENT
 from apbm_nav.fusion.belief import AidStatus, Belief
 from apbm_nav.fusion.kalman import update_holding
 from apbm_nav.geo.earth import step_between
 from apbm_nav.inertial import kinematic
 from apbm_nav.inertial.increments import END, MISSING, NO_FORCE, NO_IMU, RATE
 from apbm_nav.inertial.state import INERTIAL_SIZE, MOTION_SIZE, corrected, error_between
-from apbm_nav.pipeline.assembly import build_navigator
-from apbm_nav.pipeline.configuration import make_settings
-from apbm_nav.settings.records import INCREMENT
+from apbm_nav.runtime.assembly import build_navigator
+from apbm_nav.runtime.configuration import make_settings
 
 NAN = np.nan
 POSE = [1.0, -2.0, 0.3, 0.1, -0.15, 0.7]

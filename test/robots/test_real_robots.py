@@ -5,8 +5,8 @@ from types import SimpleNamespace
 import numpy as np
 from trips import Track, Trip, dead_reckoning, rms, table
 
-from apbm_nav.logs.opening import open_log
-from apbm_nav.pipeline.configuration import load_settings
+from apbm_nav.io.logs.opening import open_log
+from apbm_nav.runtime.configuration import load_settings
 
 
 def recorded(path, settings=()):

@@ -14,7 +14,7 @@ def test_an_adviser_is_fed_satellites_at_a_lower_priority_and_is_reset(graph, tm
     from sensor_msgs.msg import NavSatFix, PointCloud2
     from std_srvs.srv import Empty
 
-    from apbm_nav.pci.streams import GYRO_MODEL
+    from apbm_nav.learning.pci.streams import GYRO_MODEL
 
     up = graph.up("gnss.coupling=tight", "pci.enabled=true")
     own = os.getpriority(os.PRIO_PROCESS, 0)

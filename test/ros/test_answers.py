@@ -2,8 +2,8 @@ import pytest
 
 pytest.importorskip("rclpy", reason="needs ROS 2, or the extra [ros]")
 
+from apbm_nav.config.records import INCREMENT, STATE, Trust
 from apbm_nav.ros.pacing import MAX_WAIT, AnswerWait
-from apbm_nav.settings.records import INCREMENT, STATE, Trust
 
 
 def ask(wait, t, now, step=0.1):

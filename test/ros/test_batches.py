@@ -3,9 +3,9 @@ import pytest
 
 pytest.importorskip("rclpy", reason="needs ROS 2, or the extra [ros]")
 
+from apbm_nav.config.records import INCREMENT, RESIDUAL, STATE
 from apbm_nav.ros import pacing as batches
 from apbm_nav.sensors.wheels import WHEEL_SPEED
-from apbm_nav.settings.records import INCREMENT, RESIDUAL, STATE
 
 
 def test_a_batch_has_a_table_per_stream_in_the_offline_order():

@@ -5,8 +5,8 @@ from itertools import groupby
 
 import pytest
 
+from apbm_nav.config import Findings, Level, Status
 from apbm_nav.ros.console import Console
-from apbm_nav.settings import Findings, Level, Status
 
 
 class Log(list):
@@ -115,8 +115,8 @@ def test_a_late_reader_of_the_navigation_state_gets_the_present_one_only(graph):
 def test_a_bag_of_the_topics_between_our_nodes_is_ignored(graph):
     from sensor_msgs.msg import NavSatFix, PointCloud2
 
+    from apbm_nav.config.records import STATE
     from apbm_nav.ros.codec import pack, unpack
-    from apbm_nav.settings.records import STATE
 
     up = graph.up()
     fixes, states = (

@@ -5,12 +5,12 @@ pytest.importorskip("rclpy", reason="needs ROS 2, or the extra [ros]")
 from sensor_msgs.msg import Imu
 from std_msgs.msg import Int32
 
-from apbm_nav.pipeline.configuration import load_settings
+from apbm_nav.config import Level
 from apbm_nav.ros import sensors
 from apbm_nav.ros.inbox import Inbox
 from apbm_nav.ros.session import SENSOR_QOS
+from apbm_nav.runtime.configuration import load_settings
 from apbm_nav.sensors.imu import IMU
-from apbm_nav.settings import Level
 
 
 @pytest.mark.live

@@ -13,11 +13,11 @@ import yaml
 from bags import imu_messages, message, static_transforms, write_bag
 from short_drive import write_drive
 
-from apbm_nav.pipeline.configuration import VEHICLES, load_settings
-from apbm_nav.pipeline.wiring import NODE_NAMES, running_nodes
+from apbm_nav.config import InputError
+from apbm_nav.config.files import OUR_SECTIONS, parameter_file_text
 from apbm_nav.ros import COMPOSED
-from apbm_nav.settings import InputError
-from apbm_nav.settings.files import OUR_SECTIONS, parameter_file_text
+from apbm_nav.runtime.configuration import VEHICLES, load_settings
+from apbm_nav.runtime.wiring import NODE_NAMES, running_nodes
 
 ROOT = Path(__file__).parents[2]
 

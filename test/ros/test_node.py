@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from ros_messages import largest_step, nanoseconds, rotation, said, xyz
 
-from apbm_nav.pipeline.configuration import make_settings
+from apbm_nav.runtime.configuration import make_settings
 
 pytest.importorskip("rclpy", reason="needs ROS 2, or the extra [ros]")
 

@@ -5,7 +5,7 @@ pytest.importorskip("rclpy", reason="needs ROS 2, or the extra [ros]")
 from diagnostic_msgs.msg import DiagnosticArray
 from sensor_msgs.msg import PointCloud2
 
-from apbm_nav.pci.streams import GYRO_MODEL
+from apbm_nav.learning.pci.streams import GYRO_MODEL
 
 pytestmark = pytest.mark.live
 

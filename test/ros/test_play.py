@@ -6,13 +6,13 @@ import pytest
 from short_drive import drive, write_drive
 
 from apbm_nav.cli.main import main
-from apbm_nav.logs import write_log
-from apbm_nav.pipeline.configuration import load_settings
-from apbm_nav.pipeline.offline import Driver
+from apbm_nav.config.records import STATE
+from apbm_nav.io.logs import write_log
+from apbm_nav.runtime.configuration import load_settings
+from apbm_nav.runtime.estimator import Driver
 from apbm_nav.sensors.gnss.channels import GNSS_POSITION, SATELLITES
 from apbm_nav.sensors.imu import IMU
 from apbm_nav.sensors.messages import POINT_CLOUD
-from apbm_nav.settings.records import STATE
 
 
 def seconds(stamp):

@@ -5,7 +5,7 @@ import pytest
 from bags import SHARED, shared_topics, write_bag
 from numpy.testing import assert_allclose
 
-from apbm_nav.logs import write_log
+from apbm_nav.io.logs import write_log
 from apbm_nav.sensors import KINDS
 from apbm_nav.sensors.imu import IMU
 from apbm_nav.sensors.messages import decode_rows

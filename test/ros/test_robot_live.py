@@ -3,7 +3,7 @@ import pytest
 from ros_messages import nanoseconds, rotation, xyz
 from trips import START, Track, robot, silence, track_of, wrapped
 
-from apbm_nav.logs import write_log
+from apbm_nav.io.logs import write_log
 from apbm_nav.sim import MapPose
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from two_receivers import SETTINGS, two_receivers
 
-from apbm_nav.logs import write_log
+from apbm_nav.io.logs import write_log
 
 
 @pytest.mark.live

@@ -10,8 +10,8 @@ from two_receivers import FRONT, LATE, REAR, REAR_ARM, SETTINGS, two_receivers
 
 from apbm_nav import InputError, navigate
 from apbm_nav.cli.main import main
-from apbm_nav.logs import write_log
-from apbm_nav.pipeline.configuration import load_settings, make_settings
+from apbm_nav.io.logs import write_log
+from apbm_nav.runtime.configuration import load_settings, make_settings
 from apbm_nav.sensors.imu import IMU
 
 

@@ -6,10 +6,10 @@ from bags import message, xyz
 from numpy.testing import assert_allclose
 from scipy.spatial.transform import Rotation
 
-from apbm_nav.pipeline.configuration import make_settings
+from apbm_nav.config import Findings
+from apbm_nav.runtime.configuration import make_settings
 from apbm_nav.sensors import KINDS
 from apbm_nav.sensors.messages import decode_rows
-from apbm_nav.settings import Findings
 
 NAN = np.nan
 POINT, ANGLES, STDS = [1.0, -2.0, 3.0], [0.1, -0.2, 2.5], [0.1, 0.2, 0.3, 0.01, 0.02, 0.03]

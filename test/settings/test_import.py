@@ -5,10 +5,10 @@ import math
 
 import pytest
 
-from apbm_nav.analysis.importing import translate
 from apbm_nav.cli.main import main
-from apbm_nav.pipeline.configuration import load_settings
+from apbm_nav.runtime.configuration import load_settings
 from apbm_nav.sensors import sensors_of
+from apbm_nav.tools.importing import translate
 
 pytestmark = pytest.mark.core
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from apbm_nav.cli.main import main
-from apbm_nav.pipeline.configuration import make_settings, read_parameter_file
+from apbm_nav.runtime.configuration import make_settings, read_parameter_file
 
 pytestmark = pytest.mark.core
 ROOT = Path(__file__).parents[2]

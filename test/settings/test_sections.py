@@ -1,7 +1,7 @@
 import pytest
 
-from apbm_nav.pipeline.configuration import read_parameter_file
-from apbm_nav.settings import InputError
+from apbm_nav.config import InputError
+from apbm_nav.runtime.configuration import read_parameter_file
 
 pytestmark = pytest.mark.core
 

@@ -1,9 +1,9 @@
 import pytest
 
-from apbm_nav.pipeline.configuration import VEHICLES, load_settings, make_settings
-from apbm_nav.pipeline.reference import page
-from apbm_nav.settings import InputError
-from apbm_nav.settings.files import parameter_file_text, share_folder
+from apbm_nav.config import InputError
+from apbm_nav.config.files import parameter_file_text, share_folder
+from apbm_nav.runtime.configuration import VEHICLES, load_settings, make_settings
+from apbm_nav.tools.settings_page import page
 
 pytestmark = pytest.mark.core
 
@@ -77,7 +77,7 @@ def test_a_bad_file_is_named_with_the_cause(tmp_path, text, message):
 
 def test_the_settings_page_is_up_to_date():
     committed = (share_folder() / "docs" / "settings.md").read_text(encoding="utf-8")
-    assert committed == page() + "\n", "run python -m apbm_nav.pipeline.reference"
+    assert committed == page() + "\n", "run python -m apbm_nav.tools.settings_page"
 
 
 def test_a_later_parameter_file_overrides_an_earlier_one_and_keeps_the_rest(tmp_path):

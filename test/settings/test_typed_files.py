@@ -6,8 +6,8 @@ import sys
 
 import pytest
 
-from apbm_nav.pipeline.configuration import load_settings
-from apbm_nav.settings import InputError
+from apbm_nav.config import InputError
+from apbm_nav.runtime.configuration import load_settings
 
 pytestmark = pytest.mark.core
 

@@ -3,8 +3,8 @@ import pytest
 from cars import NOISE, SALOON, driven, steady_turn
 from scipy.linalg import expm
 
-from apbm_nav.sideslip import CHASSIS
-from apbm_nav.sideslip import bicycle as b
+from apbm_nav.learning.sideslip import CHASSIS
+from apbm_nav.learning.sideslip import bicycle as b
 
 pytestmark = pytest.mark.core
 CAR = np.array(SALOON)

@@ -2,13 +2,13 @@ import numpy as np
 import pytest
 from cars import SETTINGS, driven, estimator, rms, steady_rows, steady_turn
 
-from apbm_nav.pipeline.configuration import make_settings
-from apbm_nav.pipeline.wiring import build_stage
+from apbm_nav.config import Findings, InputError, Level
+from apbm_nav.learning.sideslip import STEERING
+from apbm_nav.learning.sideslip.filters import Filters
+from apbm_nav.runtime.configuration import make_settings
+from apbm_nav.runtime.wiring import build_stage
 from apbm_nav.sensors.imu import IMU
 from apbm_nav.sensors.wheels import WHEEL_SPEED
-from apbm_nav.settings import Findings, InputError, Level
-from apbm_nav.sideslip import STEERING
-from apbm_nav.sideslip.filters import Filters
 
 TYRES = {"vehicle_model.enabled": True}
 

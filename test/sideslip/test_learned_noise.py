@@ -2,10 +2,9 @@ import numpy as np
 import pytest
 from cars import driven, estimator
 
-from apbm_nav.papers.noise.trials import GUESS, run_trial, trial_drives
-from apbm_nav.settings import InputError
-from apbm_nav.sideslip.adaptation import LearnedNoise, matched_noise
-from apbm_nav.sideslip.bicycle import (
+from apbm_nav.config import InputError
+from apbm_nav.learning.sideslip.adaptation import LearnedNoise, matched_noise
+from apbm_nav.learning.sideslip.bicycle import (
     INNOVATIONS,
     MODEL,
     VARIANCES,
@@ -13,6 +12,7 @@ from apbm_nav.sideslip.bicycle import (
     filter_steps,
     first_belief,
 )
+from apbm_nav.tools.papers.noise.trials import GUESS, run_trial, trial_drives
 
 START = np.append(GUESS[:4], GUESS[1])
 

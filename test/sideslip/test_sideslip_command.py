@@ -3,7 +3,7 @@ import pytest
 from cars import SETTINGS, driven, rms
 
 from apbm_nav.cli.main import main
-from apbm_nav.papers.noise.reproduce import compare_losses
+from apbm_nav.tools.papers.noise.reproduce import compare_losses
 
 RACE_CAR = dict(zip(SETTINGS, (982, 1.33, 1.07, 1605, 70_000, 120_000), strict=True))
 

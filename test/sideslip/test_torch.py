@@ -9,11 +9,11 @@ from cars import estimator, steady_rows
 torch = pytest.importorskip("torch", reason="needs the extra [train]")
 
 from apbm_nav.cli.main import main
-from apbm_nav.papers.noise.losses import Filter, consistency, filter_runs, whiteness
-from apbm_nav.papers.noise.network import LOSSES, Network, train
-from apbm_nav.papers.noise.trials import GUESS, published_drives, run_trial, trial_drives
-from apbm_nav.sideslip import bicycle
-from apbm_nav.sideslip.adaptation import MODEL_FILE, LearnedNoise
+from apbm_nav.learning.sideslip import bicycle
+from apbm_nav.learning.sideslip.adaptation import MODEL_FILE, LearnedNoise
+from apbm_nav.tools.papers.noise.losses import Filter, consistency, filter_runs, whiteness
+from apbm_nav.tools.papers.noise.network import LOSSES, Network, train
+from apbm_nav.tools.papers.noise.trials import GUESS, published_drives, run_trial, trial_drives
 
 torch.set_num_threads(1)
 

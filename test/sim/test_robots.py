@@ -7,7 +7,7 @@ from scipy.spatial.transform import Rotation
 from trips import dead_reckoning, robot, table, track_of, wrapped
 
 from apbm_nav.cli.main import main
-from apbm_nav.settings import InputError
+from apbm_nav.config import InputError
 from apbm_nav.sim import ROBOTS, SCENARIOS, Heading, MapPose, Odometry, Orientation, Twist
 
 

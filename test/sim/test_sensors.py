@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from apbm_nav.pipeline.configuration import load_settings
+from apbm_nav.config.imu import GRADES
+from apbm_nav.runtime.configuration import load_settings
 from apbm_nav.sensors.dvl import DVL
 from apbm_nav.sensors.gnss.channels import GNSS_POSITION, GNSS_VELOCITY
 from apbm_nav.sensors.height import HEIGHT
@@ -12,7 +13,6 @@ from apbm_nav.sensors.imu import IMU
 from apbm_nav.sensors.magnetometer import MAGNETOMETER
 from apbm_nav.sensors.simulation import Noise
 from apbm_nav.sensors.wheels import WHEEL_SPEED
-from apbm_nav.settings.imu import GRADES
 from apbm_nav.sim import (
     SCENARIOS,
     Dvl,

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from apbm_nav.cli.main import main
-from apbm_nav.pipeline.configuration import read_parameter_file
+from apbm_nav.runtime.configuration import read_parameter_file
 from apbm_nav.sensors.imu import IMU
 from apbm_nav.sim import SCENARIOS, simulate
 

@@ -3,9 +3,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from apbm_nav.config import InputError
 from apbm_nav.sensors.gnss.channels import GNSS_POSITION, SATELLITES
 from apbm_nav.sensors.imu import IMU
-from apbm_nav.settings import InputError
 from apbm_nav.sim import SCENARIOS, Gnss, Simulation, simulate
 
 CAR = SCENARIOS["land_vehicle"]

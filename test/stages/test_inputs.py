@@ -7,16 +7,16 @@ import pytest
 from navigation import Run, simulated, without
 from scipy.spatial.transform import Rotation
 
-from apbm_nav.pipeline.configuration import load_settings
-from apbm_nav.pipeline.offline import Driver
-from apbm_nav.pipeline.wiring import build_stage
+from apbm_nav.config import Level
+from apbm_nav.config.records import ESTIMATE, INCREMENT, STATE
+from apbm_nav.runtime.configuration import load_settings
+from apbm_nav.runtime.estimator import Driver
+from apbm_nav.runtime.wiring import build_stage
 from apbm_nav.sensors.gnss.channels import GNSS_POSITION, GNSS_VELOCITY
 from apbm_nav.sensors.height import HEIGHT, PRESSURE
 from apbm_nav.sensors.imu import IMU
 from apbm_nav.sensors.magnetometer import MAGNETOMETER
 from apbm_nav.sensors.wheels import WHEEL_SPEED
-from apbm_nav.settings import Level
-from apbm_nav.settings.records import ESTIMATE, INCREMENT, STATE
 from apbm_nav.sim import Gnss
 
 CAR = simulated("land_vehicle", satellites=None)

@@ -4,8 +4,8 @@ import pytest
 from navigation import Run, simulated
 from scipy.spatial.transform import Rotation
 
-from apbm_nav.pipeline.odometry import RateLimit, to_odometry
-from apbm_nav.settings.records import ESTIMATE, ODOMETRY
+from apbm_nav.config.records import ESTIMATE, ODOMETRY
+from apbm_nav.runtime.odometry import RateLimit, to_odometry
 
 ORIGIN = (48.7, 12.0, 0.0)  # 107 km from the drive.
 

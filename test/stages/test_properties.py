@@ -6,13 +6,13 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from navigation import simulated, true_pose
 
-from apbm_nav.pipeline.configuration import load_settings, make_settings
-from apbm_nav.pipeline.odometry import to_odometry
-from apbm_nav.pipeline.offline import Driver
+from apbm_nav.config.records import ESTIMATE, INCREMENT, STATE
+from apbm_nav.runtime.configuration import load_settings, make_settings
+from apbm_nav.runtime.estimator import Driver
+from apbm_nav.runtime.odometry import to_odometry
 from apbm_nav.sensors import inputs_of
 from apbm_nav.sensors.imu import IMU
 from apbm_nav.sensors.reference import INITIAL_POSE
-from apbm_nav.settings.records import ESTIMATE, INCREMENT, STATE
 
 SEEDED = settings(
     max_examples=25, deadline=None, derandomize=True, database=None,

@@ -4,13 +4,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from apbm_nav.pipeline.configuration import VEHICLES, load_settings, make_settings
-from apbm_nav.pipeline.wiring import running_nodes
-from apbm_nav.settings import InputError
-from apbm_nav.settings.model_files import save_model
-from apbm_nav.step_size.model import SHIPPED_MODEL, StepModel, Svm
-from apbm_nav.step_size.monitor import FEATURES, PAPER_FEATURES, paper_features
-from apbm_nav.step_size.policies import Hysteresis, build_policy
+from apbm_nav.config import InputError
+from apbm_nav.learning.model_files import save_model
+from apbm_nav.learning.step_size.model import SHIPPED_MODEL, StepModel, Svm
+from apbm_nav.learning.step_size.monitor import FEATURES, PAPER_FEATURES, paper_features
+from apbm_nav.learning.step_size.policies import Hysteresis, build_policy
+from apbm_nav.runtime.configuration import VEHICLES, load_settings, make_settings
+from apbm_nav.runtime.wiring import running_nodes
 
 SECONDS = "step_size.seconds"
 

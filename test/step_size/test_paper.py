@@ -6,9 +6,9 @@ import pytest
 from scipy.linalg import solve_discrete_are
 
 from apbm_nav.cli.main import main
-from apbm_nav.papers.step_size import courses
-from apbm_nav.papers.step_size.filter import Noise, PaperFilter
-from apbm_nav.sim.routes.route import Profile
+from apbm_nav.io.sim.routes.route import Profile
+from apbm_nav.tools.papers.step_size import courses
+from apbm_nav.tools.papers.step_size.filter import Noise, PaperFilter
 
 NOISE = Noise(0.002, 0.02, 0.01, 0.5)
 
@@ -51,7 +51,7 @@ def test_the_vertical_variance_settles_where_the_riccati_equation_says():
 
 def test_mrmr_puts_a_copy_behind_a_weaker_feature_that_is_new():
     pytest.importorskip("sklearn")
-    from apbm_nav.papers.step_size.classifiers import rank_by_mrmr
+    from apbm_nav.tools.papers.step_size.classifiers import rank_by_mrmr
 
     strong, weak, noise = np.random.default_rng(0).normal(size=(3, 4000))
     ranking = rank_by_mrmr(np.column_stack([strong, strong + noise / 20, weak]), 2 * strong > weak)
@@ -62,7 +62,7 @@ def test_reproduce_writes_every_table_and_figure(tmp_path, monkeypatch):
     pytest.importorskip("sklearn")
     monkeypatch.delenv("APBM_NAV_DATA", raising=False)
     monkeypatch.setattr(courses, "lines_and_curves", lambda: circle(False, 4.0))
-    monkeypatch.setattr("apbm_nav.papers.step_size.classifiers._DURATION", 4.0)
+    monkeypatch.setattr("apbm_nav.tools.papers.step_size.classifiers._DURATION", 4.0)
     options = ["--runs", "1", "--trajectories", "5", "-o", str(tmp_path)]
     assert main(["reproduce", "step-size", *options]) == 0
     numbers = json.loads((tmp_path / "results.json").read_text())

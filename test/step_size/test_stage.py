@@ -5,17 +5,17 @@ import pytest
 from navigation import Run, simulated, true_pose, without
 from short_drive import write_drive
 
-from apbm_nav.analysis.navigation import navigate
-from apbm_nav.analysis.report import learning as section
-from apbm_nav.pipeline.configuration import load_settings
-from apbm_nav.pipeline.offline import Driver
-from apbm_nav.pipeline.stages.step_size import StepSizeStage, new_monitor
+from apbm_nav.config import Level
+from apbm_nav.config.records import ESTIMATE, INCREMENT, RESIDUAL, STATE, STEP
+from apbm_nav.learning.step_size.monitor import FEATURES
+from apbm_nav.runtime.configuration import load_settings
+from apbm_nav.runtime.estimator import Driver
+from apbm_nav.runtime.stages.step_size import StepSizeStage, new_monitor
 from apbm_nav.sensors.gnss.channels import GNSS_VELOCITY
 from apbm_nav.sensors.imu import IMU
 from apbm_nav.sensors.reference import INITIAL_POSE
-from apbm_nav.settings import Level
-from apbm_nav.settings.records import ESTIMATE, INCREMENT, RESIDUAL, STATE, STEP
-from apbm_nav.step_size.monitor import FEATURES
+from apbm_nav.tools.report import learning as section
+from apbm_nav.tools.run.navigation import navigate
 
 LEARNED = {"step_size.policy": "learned", "step_size.seconds": 0.1}
 

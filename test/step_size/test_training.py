@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from apbm_nav.cli.main import main
-from apbm_nav.papers.step_size import examples
-from apbm_nav.step_size.model import STEPS, StepModel
-from apbm_nav.step_size.policies import waiting_error
+from apbm_nav.learning.step_size.model import STEPS, StepModel
+from apbm_nav.learning.step_size.policies import waiting_error
+from apbm_nav.tools.papers.step_size import examples
 
 pytest.importorskip("sklearn")
 

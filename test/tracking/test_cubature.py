@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
+from apbm_nav.learning.apbm.cubature import upper_root
 from apbm_nav.tracking import CubatureFilter
-from apbm_nav.tracking.cubature import upper_root
 
 pytestmark = pytest.mark.core
 

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from apbm_nav.tracking import motion
-from apbm_nav.tracking.invariant import InvariantModel
-from apbm_nav.tracking.motion import KINEMATIC, SIZE, WEIGHTS
-from apbm_nav.tracking.published import coordinated_turn
+from apbm_nav.learning.apbm import motion
+from apbm_nav.learning.apbm.invariant import InvariantModel
+from apbm_nav.learning.apbm.motion import KINEMATIC, SIZE, WEIGHTS
+from apbm_nav.learning.apbm.published import coordinated_turn
 
 
 def moved(state, dt=1.0):

@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 
 from apbm_nav.cli.main import main
-from apbm_nav.papers.apbm import monte_carlo, radar
-from apbm_nav.papers.apbm.monte_carlo import Trial
-from apbm_nav.papers.high_order import delayed_control
-from apbm_nav.papers.high_order import reproduce as high_order
+from apbm_nav.tools.papers.apbm import monte_carlo, radar
+from apbm_nav.tools.papers.apbm.monte_carlo import Trial
+from apbm_nav.tools.papers.high_order import delayed_control
+from apbm_nav.tools.papers.high_order import reproduce as high_order
 
 
 def rmse(trial, model):

@@ -3,9 +3,9 @@ import cmath
 import numpy as np
 import pytest
 
-from apbm_nav.settings.groups import TRACKER_MODELS
+from apbm_nav.config.groups import TRACKER_MODELS
+from apbm_nav.learning.apbm.tracker import TRACKED, track
 from apbm_nav.tracking import Choice, Position, SignalAndBearing, Tracker
-from apbm_nav.tracking.tracker import TRACKED, track
 
 XY, AHEAD, VELOCITY = TRACKED.span("x", "y"), TRACKED.span("px", "py"), TRACKED.span("vx", "vy")
 SHARE, USED = TRACKED.index("share"), TRACKED.index("used")

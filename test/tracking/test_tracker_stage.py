@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from apbm_nav.pipeline.configuration import make_settings
-from apbm_nav.pipeline.stages.tracker import PREDICTION, TARGET, TARGET_FIX, TRACK, TrackerStage
-from apbm_nav.settings import Level
-from apbm_nav.settings.records import STATE, Tie
+from apbm_nav.config import Level
+from apbm_nav.config.records import STATE, Tie
+from apbm_nav.runtime.configuration import make_settings
+from apbm_nav.runtime.stages.tracker import PREDICTION, TARGET, TARGET_FIX, TRACK, TrackerStage
 
 T = np.arange(0, 10, 0.1)
 PLACE, VELOCITY = TRACK.span("x", "z"), TRACK.span("vx", "vz")

@@ -5,11 +5,11 @@ import pytest
 from navigation import Run, simulated
 from scipy.stats import norm
 
+from apbm_nav.learning.vibration.aid import as_gaussian
+from apbm_nav.learning.vibration.pattern import Pattern
+from apbm_nav.learning.vibration.spectrum import FACTORS, WAVENUMBERS, spectrum_of
 from apbm_nav.sensors.imu import IMU
 from apbm_nav.sensors.reference import REFERENCE
-from apbm_nav.vibration.aid import as_gaussian
-from apbm_nav.vibration.pattern import Pattern
-from apbm_nav.vibration.spectrum import FACTORS, WAVENUMBERS, spectrum_of
 
 #: Cycles per metre: a tyre's first three harmonics.
 TYRE = np.array([0.52, 1.04, 1.56])

@@ -13,12 +13,12 @@ from typing import Protocol
 
 from rclpy.node import Node
 
-from apbm_nav.pipeline.odometry import RateLimit
+from apbm_nav.config import Array, Findings, Settings
 from apbm_nav.ros.frames import StaticFrames
 from apbm_nav.ros.inbox import Inbox
 from apbm_nav.ros.services import Services
 from apbm_nav.ros.session import ExactStamps
-from apbm_nav.settings import Array, Findings, Settings
+from apbm_nav.runtime.odometry import RateLimit
 
 
 @dataclass(frozen=True)

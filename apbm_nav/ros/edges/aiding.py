@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 from geometry_msgs.msg import PoseWithCovarianceStamped
 
+from apbm_nav.config import InputError, Stream
+from apbm_nav.config.records import STATE, Tie
 from apbm_nav.geo.earth import from_map, to_map
 from apbm_nav.geo.vectors import Vector, as_vector
 from apbm_nav.ros.edges import Converter, Surroundings
@@ -16,8 +18,6 @@ from apbm_nav.ros.runner import Runner
 from apbm_nav.ros.session import SENSOR_QOS
 from apbm_nav.sensors.messages import decode_rows, euler_of, frame_name, xyz_of, xyzw_of
 from apbm_nav.sensors.reference import DATUM, INITIAL_POSE
-from apbm_nav.settings import InputError, Stream
-from apbm_nav.settings.records import STATE, Tie
 
 CONVERTERS: dict[Stream, type[Converter]] = {}
 
@@ -49,7 +49,7 @@ def _calibration_path(named: str) -> Path:
 
 def save_text(text: str, path: Path) -> tuple[bool, str]:
     """Whether it was saved; and the path, or else the reason."""
-    from apbm_nav.logs.atomic import staged_files  # It brings the readers of logs with it.
+    from apbm_nav.io.logs.atomic import staged_files  # It brings the readers of logs with it.
 
     if not text:
         return False, "nothing has been learned yet"

@@ -10,17 +10,17 @@ from geometry_msgs.msg import AccelWithCovarianceStamped, PoseStamped
 from nav_msgs.msg import Odometry, Path
 from sensor_msgs.msg import NavSatFix, NavSatStatus
 
+from apbm_nav.config import Array, Stream
+from apbm_nav.config.records import ESTIMATE, ODOMETRY
 from apbm_nav.inertial.increments import MAX_GAP
-from apbm_nav.pipeline.odometry import HELD_VARIANCE, to_odometry
 from apbm_nav.ros.edges import Converter, Surroundings
 from apbm_nav.ros.frames import Pose
 from apbm_nav.ros.runner import Runner
 from apbm_nav.ros.session import RELIABLE_QOS, other_publishers
 from apbm_nav.ros.transforms import Transforms
 from apbm_nav.ros.wire import OdometryWriter
+from apbm_nav.runtime.odometry import HELD_VARIANCE, to_odometry
 from apbm_nav.sensors.kind import Channel
-from apbm_nav.settings import Array, Stream
-from apbm_nav.settings.records import ESTIMATE, ODOMETRY
 
 #: `path` keeps this many poses, this many seconds apart. Each one costs time in every message.
 PATH_POSES = 300

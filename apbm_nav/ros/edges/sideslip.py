@@ -6,11 +6,11 @@ import numpy as np
 from geometry_msgs.msg import TwistWithCovarianceStamped, Vector3Stamped
 from sensor_msgs.msg import JointState
 
+from apbm_nav.config import Array
+from apbm_nav.learning.sideslip import SIDESLIP, STEERING
 from apbm_nav.ros.edges import Surroundings
 from apbm_nav.ros.runner import Runner
 from apbm_nav.ros.session import RELIABLE_QOS, SENSOR_QOS, to_seconds
-from apbm_nav.settings import Array
-from apbm_nav.sideslip import SIDESLIP, STEERING
 
 #: The variance of what this node does not estimate.
 _UNKNOWN = 1e6

@@ -13,14 +13,14 @@ from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rclpy.validate_topic_name import validate_topic_name
 
-from apbm_nav.pipeline.stages.tracker import PREDICTION, TARGET, TARGET_FIX, TRACK
+from apbm_nav.config import Array, InputError, Stream
+from apbm_nav.config.records import ESTIMATE
 from apbm_nav.ros.edges import Converter, Surroundings
 from apbm_nav.ros.runner import Runner
 from apbm_nav.ros.session import message_class, to_seconds
+from apbm_nav.runtime.stages.tracker import PREDICTION, TARGET, TARGET_FIX, TRACK
 from apbm_nav.sensors.gnss.channels import GNSS_POSITION
 from apbm_nav.sensors.messages import frame_name
-from apbm_nav.settings import Array, InputError, Stream
-from apbm_nav.settings.records import ESTIMATE
 
 #: The node wakes this often, and takes the newest messages only: one of the navigator's, which are
 #: smooth already, or several of another source's. The middleware drops the rest, unread.

@@ -1,10 +1,10 @@
 """A GNSS receiver: its fixes and its velocity, or the ranges to its satellites."""
 
+from apbm_nav.config.schema import aid_settings, flag, lever_arm, number, text
 from apbm_nav.sensors.gnss.channels import GNSS_POSITION, GNSS_VELOCITY, SATELLITES
 from apbm_nav.sensors.gnss.loose import GnssPosition, GnssVelocity
 from apbm_nav.sensors.gnss.tight import Pseudorange, RangeRate
 from apbm_nav.sensors.kind import Kind, error_settings, under
-from apbm_nav.settings.schema import aid_settings, flag, lever_arm, number, text
 
 _SETTINGS = [
     lever_arm("the antenna"),

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from apbm_nav.config import Array, Finding, Findings, Settings, Tells
 from apbm_nav.sensors.cleaning import Cleaner
 from apbm_nav.sensors.kind import Channel
 from apbm_nav.sensors.mapping import Quantity, Reading
@@ -23,7 +24,6 @@ from apbm_nav.sensors.messages import (
     set_variances,
     stds_of,
 )
-from apbm_nav.settings import Array, Finding, Findings, Settings, Tells
 
 #: NavSatStatus.STATUS_UNKNOWN, which a message has from Jazzy on until its driver says otherwise.
 _UNKNOWN_STATUS = -2

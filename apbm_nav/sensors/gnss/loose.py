@@ -11,6 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from apbm_nav.config import Array, Settings, Stream, Tells
 from apbm_nav.fusion.aid import Observation
 from apbm_nav.fusion.belief import Belief, Layout
 from apbm_nav.fusion.geometry import step_to, world_velocity
@@ -20,7 +21,6 @@ from apbm_nav.geo.vectors import as_vector
 from apbm_nav.inertial.state import POSITION, UP, VELOCITY
 from apbm_nav.sensors.gnss.channels import GNSS_POSITION
 from apbm_nav.sensors.kind import Sensor, SensorAid, stated_or
-from apbm_nav.settings import Array, Settings, Stream, Tells
 
 _STD, _STATUS = GNSS_POSITION.span("std_e", "std_u"), GNSS_POSITION.index("status")
 #: NavSatStatus.STATUS_GBAS_FIX. Drivers report RTK float and fixed alike, so assume float.

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from apbm_nav.config import Array
 from apbm_nav.sensors.gnss.channels import SATELLITES
-from apbm_nav.settings import Array
 
 #: The letters of RINEX: GPS, GLONASS, Galileo, BeiDou, QZSS, NavIC and SBAS. Each has 100 numbers.
 SYSTEMS = "GRECJIS"

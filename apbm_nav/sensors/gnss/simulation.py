@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from apbm_nav.config import Array
 from apbm_nav.geo.attitude import Attitude
 from apbm_nav.geo.earth import EARTH_RATE, to_ecef
 from apbm_nav.geo.vectors import as_vector
 from apbm_nav.sensors.gnss.channels import GNSS_POSITION, GNSS_VELOCITY, SATELLITES
 from apbm_nav.sensors.kind import Channel
 from apbm_nav.sensors.simulation import Motions, Noise, Reader, SimulatedSensor, World, rows_of
-from apbm_nav.settings import Array
 
 LIGHT_SPEED = 299_792_458.0
 

@@ -10,12 +10,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from apbm_nav.compiled import compiled
+from apbm_nav.config import Array, Settings, Stream, Tells
 from apbm_nav.fusion.aid import Observation, Update
 from apbm_nav.fusion.belief import Belief, Layout
 from apbm_nav.fusion.geometry import step_to, world_velocity
 from apbm_nav.fusion.pose import Pose
 from apbm_nav.fusion.thresholds import MAX_REJECTION_INTERVAL
-from apbm_nav.geo.compiled import compiled
 from apbm_nav.geo.earth import enu_to_ecef, from_ecef, to_ecef
 from apbm_nav.geo.rotation import inverse, rotate
 from apbm_nav.geo.vectors import as_vector, subtract, vector_at
@@ -29,7 +30,6 @@ from apbm_nav.sensors.gnss.loose import (
 )
 from apbm_nav.sensors.gnss.satellites import least_squares_fix
 from apbm_nav.sensors.kind import Sensor
-from apbm_nav.settings import Array, Settings, Stream, Tells
 
 SATELLITE = SATELLITES.index("sat")
 _POSITION, _VELOCITY = SATELLITES.index("x"), SATELLITES.index("vx")

@@ -1,20 +1,19 @@
-"""The IMU. It drives the prediction, so it has no aid, and its settings are in `settings.imu`."""
+"""The IMU. It drives the prediction, so it has no aid, and its settings are in `config.imu`."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
+from apbm_nav.config import Array, Findings, Settings, Tells
 from apbm_nav.geo.earth import STANDARD_GRAVITY
 from apbm_nav.geo.rotation import mounting_matrix
 from apbm_nav.inertial.riss import SENSED
 from apbm_nav.sensors.cleaning import Cleaner
-from apbm_nav.sensors.imu.ranges import RangeWatch
 from apbm_nav.sensors.kind import Channel, Kind
 from apbm_nav.sensors.mapping import Quantity, Reading
 from apbm_nav.sensors.messages import NOT_GIVEN, xyz_of
-from apbm_nav.settings import Array, Findings, Settings, Tells
 
 
 def _decode(message: Any) -> list[float]:
@@ -42,8 +41,11 @@ def imu_columns(settings: Settings) -> tuple[str, ...]:
     return SENSED[settings.text("mechanization")]
 
 
-class _Cleaner(Cleaner):
+class ImuCleaner(Cleaner):
     """Gives SI units and body axes."""
+
+    #: Told of the rows while they are still in the IMU's own axes.
+    on_own_axes: Callable[[Array], None] | None = None
 
     def __init__(self, channel: Channel, settings: Settings, findings: Findings) -> None:
         super().__init__(channel, settings, findings)
@@ -53,7 +55,6 @@ class _Cleaner(Cleaner):
         self._to_body = np.kron(np.diag([rate_unit, force_unit]), to_body).T
         self.limits[1:4] /= rate_unit
         self._units = np.repeat([1.0, rate_unit, force_unit], [1, 3, 3])
-        self._ranges = RangeWatch(findings)
         #: Body axes that the mechanization does not read, and the sensor's axes that may be absent.
         self._unread = ~np.isin(channel.columns[1:], imu_columns(settings))
         self._is_reduced = bool(self._unread.any())
@@ -70,7 +71,8 @@ class _Cleaner(Cleaner):
         return rows
 
     def converted(self, rows: Array) -> Array:
-        self._ranges.add(rows * self._units)
+        if self.on_own_axes:
+            self.on_own_axes(rows * self._units)
         rows[:, 1:] = rows[:, 1:] @ self._to_body
         if self._is_reduced:
             rows[:, 1:] = np.where(self._unread, _LEVEL_AT_REST, rows[:, 1:])
@@ -86,7 +88,7 @@ IMU = Channel(
         Reading("gx gy gz", Quantity.RATE, "`imu.gyro_unit`", name="gyro"),
         Reading("ax ay az", Quantity.FORCE, "`imu.accel_unit`", name="accel"),
     ],
-    cleaner=_Cleaner,
+    cleaner=ImuCleaner,
     file="imu.csv",
     messages={"sensor_msgs/msg/Imu": _decode},
     encode=_encode,

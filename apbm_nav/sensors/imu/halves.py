@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from apbm_nav.config import Array, Findings, Settings, Stream
 from apbm_nav.sensors.cleaning import BROKEN, MAX_STAMP
 from apbm_nav.sensors.imu import GYRO, IMU
-from apbm_nav.settings import Array, Findings, Settings, Stream
 
 #: s. Forces wait so long for their rates, and rates are kept so long for their forces.
 _PATIENCE = 5.0

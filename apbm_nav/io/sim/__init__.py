@@ -1,0 +1,1 @@
+"""The simulator. `apbm_nav.sim` has its public names."""

@@ -1,0 +1,1 @@
+"""Parallel cascade identification (Korenberg 1991), and what the `pci` node learns with it."""

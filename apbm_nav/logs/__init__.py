@@ -1,8 +1,0 @@
-"""Recorded logs: CSV folders and ROS bags in, CSV folders out. docs/logs.md is the manual."""
-
-from apbm_nav.logs.log import Log
-from apbm_nav.logs.opening import open_log
-from apbm_nav.logs.outages import read_outages, withhold
-from apbm_nav.logs.writing import write_log
-
-__all__ = ["Log", "open_log", "read_outages", "withhold", "write_log"]

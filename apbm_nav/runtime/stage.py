@@ -1,0 +1,44 @@
+"""What both drivers expect of a stage."""
+
+from abc import ABC, abstractmethod
+
+from apbm_nav.config import Array, Findings, Message, Status, Stream
+
+
+class Stage(ABC):
+    """Takes records and returns records. It imports no ROS, reads no clock and does no I/O.
+
+    A driver calls `receive` with each table, and passes on what that returns. When nothing is left
+    to pass on, it calls `settle`: live after every message, offline after every block.
+    """
+
+    inputs: tuple[Stream, ...]
+    outputs: tuple[Stream, ...]
+
+    def __init__(self) -> None:
+        self.findings = Findings()
+
+    @abstractmethod
+    def receive(self, stream: Stream, rows: Array) -> list[Message]:
+        """Take rows of one of `inputs`. They may hold anything, and are not changed."""
+
+    def settle(self) -> list[Message]:
+        """What is best worked out once the other stages have answered."""
+        return []
+
+    def finish(self) -> None:  # noqa: B027 (optional)
+        """The log has ended. Only the offline driver calls this."""
+
+    def succeed(self, earlier: "Stage") -> None:  # noqa: B027 (optional)
+        """Take the place of a stage of the same class, as after a reset."""
+
+    def warm_up(self) -> None:  # noqa: B027 (optional)
+        """Run the compiled code that `warmup` does not reach. The stage is then thrown away."""
+
+    def calibration_text(self) -> str:
+        """A parameter file with what it has learned of the robot. Empty if that is nothing."""
+        return ""
+
+    @abstractmethod
+    def statuses(self) -> list[Status]:
+        """The present health of each part."""

@@ -1,0 +1,190 @@
+"""The `aiding` stage: increments and measurements in; the filter's state and residuals out."""
+
+import math
+from collections import deque
+from collections.abc import Callable, Mapping
+
+import numpy as np
+
+from apbm_nav.checks.inputs import InputWatch, warm_up_checks
+from apbm_nav.config import Array, Message, Settings, Status, Stream
+from apbm_nav.config.records import HANDOVER, INCREMENT, RESIDUAL, STATE
+from apbm_nav.fusion.aid import Aid, Update
+from apbm_nav.fusion.navigator import Measurement
+from apbm_nav.fusion.solution import Solution
+from apbm_nav.fusion.timeline import Timeline
+from apbm_nav.fusion.view import NO_MOTION, gained_since
+from apbm_nav.inertial.increments import END, GAP, START
+from apbm_nav.runtime.assembly import build_navigator
+from apbm_nav.runtime.health import (
+    aid_status,
+    calibration_status,
+    calibration_text,
+    filter_status,
+    warn_of_trouble,
+)
+from apbm_nav.runtime.intake import RESET_GAP, Intake
+from apbm_nav.runtime.stage import Stage
+from apbm_nav.runtime.trust import TrustJudge, trust_status
+from apbm_nav.sensors import inputs_of
+from apbm_nav.sensors.gnss.satellites import epochs
+from apbm_nav.sensors.imu import IMU
+from apbm_nav.sensors.reference import DATUM, INITIAL_POSE
+
+#: Joining an `ins` that runs, we keep quiet for so many seconds. It then misses our states, and
+#: hands over its heading and origin, which a state from a fresh alignment would have replaced.
+_HANDOVER_WAIT = 2.5
+_MOST_LATE = 2000
+_STATE_LOCAL, _INCREMENT_LOCAL = (s.span("local_x", "local_variance") for s in (STATE, INCREMENT))
+_LOCAL_VARIANCE, _TRUST = INCREMENT.index("local_variance"), STATE.index("trust")
+
+
+class AidingStage(Stage):
+    outputs = (STATE, RESIDUAL)
+
+    def __init__(self, settings: Settings) -> None:
+        super().__init__()
+        self._intake = Intake(settings, self.findings)
+        self.navigator = build_navigator(settings)
+        sensors = (channel for channel in inputs_of(settings) if channel.kind is not IMU.kind)
+        self.inputs = (INCREMENT, HANDOVER, *sensors, INITIAL_POSE, DATUM, *self.navigator.advice)
+        self._indices = {aid: index for index, aid in enumerate(self.navigator.aids)}
+        self._max_delay = settings.number("max_delay")
+        self._timeline = Timeline(self.navigator, self._max_delay, self.findings)
+        self._steps = 0
+        self._judge = TrustJudge(self.navigator.aids)
+        self._settings = settings
+        self._is_reduced = settings.text("mechanization") != "strapdown"
+        self._watch = InputWatch(settings, self.findings)
+        #: Too late for this clock. They count after all if the IMU's clock goes back as well.
+        self._late: deque[Measurement] = deque()
+        #: The time of the first increment, if `ins` was running before it and has not handed over.
+        self._joined = -math.inf
+        #: The last local pose that `ins` has told.
+        self._local = np.zeros(STATE.width)[_STATE_LOCAL]
+        #: Told of the solution after each step. The smoother listens here.
+        self.on_step: Callable[[Solution], None] | None = None
+
+    def receive(self, stream: Stream, rows: Array) -> list[Message]:
+        if stream is INCREMENT:
+            return self._advance(rows[np.isfinite(rows.sum(axis=1))])
+        if stream is HANDOVER:
+            is_new = self._timeline.now < self._joined + 2 * _HANDOVER_WAIT
+            is_wanted = is_new or self._timeline.solution.alignment
+            if is_wanted and len(rows) and np.isfinite(rows[-1]).all():
+                self._timeline.take_over(rows[-1])
+                self._joined = -math.inf
+            return []
+        if stream in self.navigator.advice:
+            if len(rows) and np.isfinite(rows).all():
+                self._timeline.add_next(stream, rows)
+            return []
+        stream, rows = self._intake.clean(stream, rows)
+        if stream is DATUM:
+            for row in rows:
+                self._timeline.add_next(stream, row)
+        elif stream is INITIAL_POSE or stream in self.navigator.by_stream:
+            self._watch.add(stream, rows)
+            for row in _epochs(rows) if stream.shared_stamps else rows:
+                self._file(Measurement(row.item(0), stream, row))
+        return []
+
+    def _file(self, measurement: Measurement) -> None:
+        timeline, stream = self._timeline, measurement.stream
+        if timeline.add(measurement):
+            return
+        if stream is INITIAL_POSE:  # It may be unstamped, or stamped by another clock.
+            timeline.add_next(stream, measurement.row)
+            return
+        self._late.append(measurement)
+        self._drop_late(_MOST_LATE)
+
+    def _drop_late(self, keep: int = 0) -> None:
+        while len(self._late) > keep:
+            self.findings.drop(self._late.popleft().stream, 1, "came later than max_delay allows")
+
+    def _restart(self) -> None:
+        self._timeline = Timeline(self.navigator, self._max_delay, self.findings)
+        self._watch = InputWatch(self._settings, self.findings)
+        self._judge = TrustJudge(self.navigator.aids)
+        self._joined, self._local = -math.inf, np.zeros_like(self._local)
+        while self._late:
+            self._timeline.add(self._late.popleft())
+
+    def _advance(self, increments: Array) -> list[Message]:
+        states, updates = [], []
+        increments, first = increments[increments[:, END] >= increments[:, START]], 0
+        for index, increment in enumerate(increments):
+            if increment[START] < self._timeline.now:  # The clock has started again.
+                self._restart()
+                first = index
+            elif not self._steps and increment[END] > increment[START]:
+                self._joined = increment.item(END)
+            if increment[_LOCAL_VARIANCE]:
+                self._local = increment[_INCREMENT_LOCAL]
+            if increment[GAP] >= RESET_GAP:
+                self._timeline.start_afresh()
+            updates += self._timeline.advance(increment)
+            self._steps += 1
+            solution = self._timeline.solution
+            if self.on_step:
+                self.on_step(solution)
+            if solution.bank and increment[END] > self._joined + _HANDOVER_WAIT:
+                states.append(solution.record(*self.navigator.output_states(solution)))
+                states[-1][_STATE_LOCAL] = self._local
+                states[-1][_TRUST] = self._judge.trust(solution, self.findings)[0]
+        updates = [result for result in updates if not result.is_aside]
+        self._drop_late()
+        self._watch.add(INCREMENT, increments[first:])
+        warn_of_trouble(
+            self.navigator.aids, self._timeline.solution, self.findings, self._is_reduced
+        )
+        messages: list[Message] = [(STATE, np.array(states))] if states else []
+        return (
+            [*messages, (RESIDUAL, _residual_rows(updates, self._indices))] if updates else messages
+        )
+
+    def finish(self) -> None:
+        self._watch.finish()
+
+    def warm_up(self) -> None:
+        warm_up_checks()
+        gained_since(NO_MOTION, 0.0)
+
+    def calibration_text(self) -> str:
+        calibration, advice = self.navigator.calibration, self.navigator.advice.values()
+        return calibration_text((calibration, *advice), self._timeline.solution)
+
+    def statuses(self) -> list[Status]:
+        solution, now = self._timeline.solution, self._timeline.now
+        advice = self.navigator.advice.values()
+        return [
+            filter_status(solution, self.navigator.layout, self._steps),
+            trust_status(*self._judge.trust(solution, self.findings)),
+            calibration_status(self.navigator.calibration, solution, self.findings),
+            *(aid_status(aid, solution, now) for aid in self.navigator.aids),
+            *filter(None, (one.status(belief) for one in advice for belief in solution.bank[:1])),
+        ]
+
+
+def _epochs(rows: Array) -> list[Array]:
+    """A table for each stamp, with each satellite once."""
+    rows = rows[np.lexsort((rows[:, 1], rows[:, 0]))]
+    rows = rows[np.diff(rows[:, :2], axis=0, prepend=np.nan).any(axis=1)]
+    return epochs(rows) if len(rows) else []
+
+
+def _residual_rows(updates: list[Update], indices: Mapping[Aid, int]) -> Array:
+    return np.array(
+        [
+            (t, indices[aid], axis, innovation, spread, math.sqrt(variance), used)
+            for t, aid, observation, std, used, *_ in updates
+            for axis, innovation, spread, variance in zip(
+                observation.axes,
+                observation.innovation.tolist(),
+                std.tolist(),
+                observation.variance.tolist(),
+                strict=True,
+            )
+        ]
+    )

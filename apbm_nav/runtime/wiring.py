@@ -1,0 +1,49 @@
+"""Which stages run for which settings. The launch files, `up` and `run` all read this.
+
+Stages connect by stream: a stage gets every table of a stream that is among its `inputs`. They are
+imported only when built, so that a node loads no other node's code.
+
+To add a node, write its stage in `stages`, and list it here and in `OUR_SECTIONS` of
+`config.files`. Add its executable to `scripts/nodes/`. Topics that are not under `apbm_nav/` need
+a module in `ros.edges`. Advice to the filter is a subclass of `Advice`, which `assembly` adds.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from importlib import import_module
+
+from apbm_nav.config import Settings
+from apbm_nav.runtime.stage import Stage
+
+
+@dataclass(frozen=True)
+class _Node:
+    stage_class: str
+    runs: Callable[[Settings], bool] = lambda settings: True
+    #: Its output is no part of a log's results.
+    live_only: bool = False
+
+
+#: The key names the node, its executable, and the stage's module in `stages`.
+_NODES = {
+    "ins": _Node("InsStage"),
+    "aiding": _Node("AidingStage"),
+    "pci": _Node("PciStage", lambda s: s.flag("pci.enabled")),
+    "step_size": _Node("StepSizeStage", lambda s: s.text("step_size.policy") != "fixed"),
+    "noise": _Node("NoiseStage", lambda s: s.text("noise.policy") != "fixed"),
+    "tracker": _Node("TrackerStage", lambda s: s.flag("tracker.enabled"), live_only=True),
+    "sideslip": _Node("SideslipStage", lambda s: s.flag("sideslip.enabled"), live_only=True),
+}
+
+NODE_NAMES = tuple(_NODES)
+
+
+def running_nodes(settings: Settings, live: bool = True) -> list[str]:
+    wanted = {name: node for name, node in _NODES.items() if live or not node.live_only}
+    return [name for name, node in wanted.items() if node.runs(settings)]
+
+
+def build_stage(name: str, settings: Settings) -> Stage:
+    return getattr(import_module(f"apbm_nav.runtime.stages.{name}"), _NODES[name].stage_class)(
+        settings
+    )

@@ -1,0 +1,1 @@
+"""What the commands do: run, check, import, report and batch, and the papers' experiments."""

@@ -1,0 +1,1 @@
+"""A trajectory against a reference."""
