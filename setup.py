@@ -9,7 +9,7 @@ SHARE = f"share/{NAME}"
 
 setup(
     name=NAME,
-    version="0.1.0",
+    version="0.3.0",
     description="Inertial navigation for cars, quadrotors and AUVs that goes on without GNSS",
     license="Apache-2.0",
     maintainer="apbm_nav maintainers",
@@ -60,6 +60,7 @@ setup(
             "python-ins",
             "pyulog",
             "scikit-learn",
+            "setuptools>=70.1",  # To install the example of a plug-in.
         ],
         "autopilot": ["pymavlink", "pyulog"],
         "dask": ["distributed"],

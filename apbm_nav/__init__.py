@@ -13,15 +13,24 @@ Conventions, which hold everywhere:
 from importlib import import_module
 from typing import Any
 
-__version__ = "0.1.0"
-__all__ = ["InputError", "Navigation", "navigate"]
+__version__ = "0.3.0"
+#: Each public name, and the module that has it.
+_HOMES = {
+    "Estimate": "runtime.estimate",
+    "Estimator": "runtime.estimator",
+    "InputError": "config",
+    "Navigation": "tools.run.api",
+    "navigate": "tools.run.api",
+    "register": "sensors",
+}
+__all__ = list(_HOMES)
 
 
 def __getattr__(name: str) -> Any:
     """Every node and command imports this package, so the API (docs/python.md) loads on demand."""
-    if name not in __all__:
+    if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module("apbm_nav.tools.run.api"), name)
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
 
 
 def __dir__() -> list[str]:

@@ -55,11 +55,11 @@ def least_eigenvalue(log: Path, assignments: list[str]) -> float:
     from apbm_nav.config.records import STATE
     from apbm_nav.io.logs import open_log
     from apbm_nav.runtime.configuration import load_settings
-    from apbm_nav.runtime.estimator import Driver
+    from apbm_nav.runtime.estimator import Estimator
 
     settings, least = load_settings("land_vehicle", None, assignments), np.inf
     opened = open_log(log, settings)
-    for stream, rows in Driver(settings).run({s: opened.read(s) for s in opened.streams}):
+    for stream, rows in Estimator.of(settings).replay({s: opened.read(s) for s in opened.streams}):
         if stream is STATE:
             covariance = rows[:, STATE.span("cov_00", "cov_88")].reshape(-1, 9, 9)
             std = np.sqrt(np.diagonal(covariance, axis1=1, axis2=2))
@@ -117,7 +117,7 @@ def main() -> None:
     add_set_argument(parser)
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
-        if arguments.driver == "offline":
+        if arguments.estimator == "offline":
             offline(Path(scratch), arguments.hours or 10.0, arguments.set)
         else:
             live(Path(scratch), arguments.hours or 1.0, arguments.rate, arguments.set)

@@ -24,7 +24,7 @@ from apbm_nav.geo.earth import track_to_map
 from apbm_nav.geo.vectors import as_vector
 from apbm_nav.io.logs import Log, open_log, read_outages, withhold
 from apbm_nav.runtime.configuration import load_settings
-from apbm_nav.runtime.estimator import Driver
+from apbm_nav.runtime.estimator import Estimator
 from apbm_nav.sensors.gnss.channels import GNSS_POSITION, GNSS_VELOCITY
 from apbm_nav.sensors.height import HEIGHT
 from apbm_nav.sensors.kind import Channel
@@ -72,13 +72,13 @@ class Subject:
         if self._case.init_from_reference:
             first = zip(REFERENCE.columns[:10], next(self.log.read(REFERENCE))[0], strict=False)
             sources[INITIAL_POSE] = [INITIAL_POSE.table(**dict(first))]
-        driver, assessment = Driver(settings), Assessment(self.log, settings)
-        messages = driver.run(sources, dict.fromkeys((GNSS_POSITION, GNSS_VELOCITY), latency))
+        estimator, assessment = Estimator.of(settings), Assessment(self.log, settings)
+        messages = estimator.replay(sources, dict.fromkeys((GNSS_POSITION, GNSS_VELOCITY), latency))
         estimates = np.concatenate([rows for stream, rows in messages if stream is ESTIMATE])
         assessment.add(estimates)
         errors = np.concatenate(list(assessment.errors()))
         errors = errors[errors[:, 0] <= self._case.until]
-        said = dict(ChainMap(*(stage.findings.warnings for stage in driver.stages.values())))
+        said = dict(ChainMap(*(stage.findings.warnings for stage in estimator.stages.values())))
         error = error_of(score(errors, self._outages, Findings()))
         return Run(error, _overconfident(errors, estimates), said, estimates)
 

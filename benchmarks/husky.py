@@ -16,7 +16,7 @@ from apbm_nav.geo.earth import track_to_map
 from apbm_nav.geo.vectors import as_vector
 from apbm_nav.io.logs import open_log, withhold
 from apbm_nav.runtime.configuration import load_settings
-from apbm_nav.runtime.estimator import Driver
+from apbm_nav.runtime.estimator import Estimator
 from apbm_nav.sensors.gnss.channels import GNSS_POSITION
 
 LENGTH, PERIOD = 30.0, 80.0
@@ -33,7 +33,7 @@ def outage_errors(tables: dict[Stream, Array], settings: Settings, first: float)
     starts = np.arange(t[0] + first, t[-1] - LENGTH, PERIOD)
     outages = np.column_stack([starts, starts + LENGTH])
     sources = {stream: withhold(stream, [rows], outages) for stream, rows in tables.items()}
-    rows = on_earth(r for s, r in Driver(settings).run(sources) if s is ESTIMATE)
+    rows = on_earth(r for s, r in Estimator.of(settings).replay(sources) if s is ESTIMATE)
 
     def flat(places: Array) -> Array:
         return track_to_map(origin, np.ascontiguousarray(places))[:, :2] @ [1, 1j]

@@ -11,7 +11,7 @@ from apbm_nav.config import Array, Findings, Stream
 from apbm_nav.config.records import ESTIMATE
 from apbm_nav.io.logs import open_log, read_outages, withhold
 from apbm_nav.runtime.configuration import load_settings
-from apbm_nav.runtime.estimator import Driver
+from apbm_nav.runtime.estimator import Estimator
 from apbm_nav.sensors.reference import INITIAL_POSE, REFERENCE
 from apbm_nav.tools.scoring.comparison import Comparison, with_position
 from apbm_nav.tools.scoring.scores import score
@@ -58,8 +58,8 @@ class Recording:
     ) -> dict[str, Any]:
         """`outages` has rows as `read_outages` gives them."""
         sources = {s: withhold(s, [rows], outages) for s, rows in (tables or self.tables).items()}
-        driver = Driver(self.settings.overridden(changes))
+        estimator = Estimator.of(self.settings.overridden(changes))
         comparison = Comparison(self.reference)
-        comparison.add(on_earth(r for s, r in driver.run(sources, delays) if s is ESTIMATE))
-        steps = driver.stages["aiding"].statuses()[0].values["filter_steps"]
+        comparison.add(on_earth(r for s, r in estimator.replay(sources, delays) if s is ESTIMATE))
+        steps = estimator.stages["aiding"].statuses()[0].values["filter_steps"]
         return score(comparison.errors, outages, Findings()) | {"steps": steps}

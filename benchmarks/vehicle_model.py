@@ -16,7 +16,7 @@ from apbm_nav.config import Array, Settings
 from apbm_nav.config.records import ESTIMATE
 from apbm_nav.io.logs import withhold
 from apbm_nav.runtime.configuration import load_settings
-from apbm_nav.runtime.estimator import Driver
+from apbm_nav.runtime.estimator import Estimator
 from apbm_nav.sim import SCENARIOS, VARIANTS, simulate
 from apbm_nav.tools.scoring.comparison import Comparison
 
@@ -29,7 +29,7 @@ def measured(run: Run, on: bool, withheld: bool = True) -> Array:
     settings, tables, reference, outages = run
     cuts = outages if withheld else outages[:0]
     sources = {stream: withhold(stream, [rows], cuts) for stream, rows in tables.items()}
-    produced = Driver(settings.overridden({"vehicle_model.enabled": on})).run(sources)
+    produced = Estimator.of(settings.overridden({"vehicle_model.enabled": on})).replay(sources)
     comparison = Comparison(reference)
     comparison.add(on_earth(rows for stream, rows in produced if stream is ESTIMATE))
     t, east, north = comparison.errors[:, :3].T

@@ -11,8 +11,9 @@ from apbm_nav.config.records import ESTIMATE, RESIDUAL, STATE
 from apbm_nav.geo.earth import step_between
 from apbm_nav.geo.vectors import as_vector
 from apbm_nav.io.logs import withhold
+from apbm_nav.runtime.assembly import build_navigator
 from apbm_nav.runtime.configuration import load_settings
-from apbm_nav.runtime.estimator import Driver
+from apbm_nav.runtime.estimator import Estimator
 from apbm_nav.sensors.reference import INITIAL_POSE, REFERENCE
 from apbm_nav.sim import SCENARIOS, VARIANTS, simulate
 
@@ -24,6 +25,13 @@ def simulated(vehicle, seed=0, **changes):
         (SCENARIOS | VARIANTS)[vehicle], **({"duration": 70.0, "rest": 8.0} | changes)
     )
     return scenario, simulate(scenario, seed)
+
+
+def with_all_states(settings):
+    """A navigator that has heard every sensor."""
+    navigator = build_navigator(settings)
+    navigator.add_states_of([aid for aid in navigator.aids if aid.stream])
+    return navigator
 
 
 def true_pose(log, **stds):
@@ -42,7 +50,7 @@ class Run:
         scenario, self.log = simulation
         self.start = self.log.reference[0, 0]
         chosen = {"imu.grade": scenario.grade or "navigation"} | dict(settings)
-        self.driver = Driver(load_settings(scenario.vehicle).overridden(chosen), smooth)
+        self.estimator = Estimator.of(load_settings(scenario.vehicle).overridden(chosen), smooth)
         # Each outage is start and end, then perhaps the satellites left and 1 for the DVL.
         cuts = np.array([(*cut, 0, 0)[:4] for cut in outages], dtype=float).reshape(-1, 4)
         cuts[:, :2] += self.start
@@ -51,11 +59,11 @@ class Run:
             for stream, rows in (tables or self.log.tables).items()
         }
         parts = {}
-        for stream, rows in self.driver.run(sources, dict(delays)):
+        for stream, rows in self.estimator.replay(sources, dict(delays)):
             parts.setdefault(stream, []).append(rows)
         self.output = {stream: np.concatenate(rows) for stream, rows in parts.items()}
         self.estimates = self.output.get(ESTIMATE, np.empty((0, ESTIMATE.width)))
-        stages = self.driver.stages.values()
+        stages = self.estimator.stages.values()
         self.status = {status.name: status for stage in stages for status in stage.statuses()}
         self.warnings = " ".join(w for stage in stages for w in stage.findings.warnings.values())
         self.dropped = {k: v for stage in stages for k, v in stage.findings.dropped.items()}
@@ -67,13 +75,13 @@ class Run:
 
     def residuals(self, aid):
         """The RESIDUAL rows of one aid, timed from the start."""
-        rows, names = self.output[RESIDUAL], [aid.name for aid in self.driver.navigator.aids]
+        rows, names = self.output[RESIDUAL], [aid.name for aid in self.estimator.navigator.aids]
         return rows[rows[:, 1] == names.index(aid)] - np.eye(RESIDUAL.width)[0] * self.start
 
     def smoothed(self):
         """The same run, with the smoothed estimates."""
         twin = copy(self)
-        twin.estimates = np.concatenate(list(self.driver.smoothed()))
+        twin.estimates = np.concatenate(list(self.estimator.smoothed()))
         return twin
 
     def rms_error(self, start=0.0, end=np.inf):

@@ -3,6 +3,7 @@
 import csv
 import os
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -61,16 +62,20 @@ def simulated_result(name):
     return {column: track[column] for column in DECIMALS if column in track.dtype.names}
 
 
-def real_error(data, name):
+@cache
+def real_summary(data, name):
     case, log = REAL[name]
-    run = apbm_nav.navigate(
+    return apbm_nav.navigate(
         data / log,
         case.vehicle,
         settings={"imu.grade": case.grade, **case.sensors},
         outages=outages_of(data / log),
         init_from_reference=case.init_from_reference,
-    )
-    return error_of(run.summary["scores"])
+    ).summary
+
+
+def real_error(data, name):
+    return error_of(real_summary(data, name)["scores"])
 
 
 def committed_errors():

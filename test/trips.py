@@ -10,7 +10,7 @@ from scipy.spatial.transform import Rotation
 from apbm_nav.config.records import ESTIMATE, ODOMETRY
 from apbm_nav.geo.earth import track_to_map
 from apbm_nav.runtime.configuration import load_settings
-from apbm_nav.runtime.estimator import Driver
+from apbm_nav.runtime.estimator import Estimator
 from apbm_nav.runtime.odometry import to_odometry
 from apbm_nav.sensors.messages import euler_of
 from apbm_nav.sensors.reference import REFERENCE
@@ -72,11 +72,11 @@ def track_of(rows, origin):
     return Track(rows[:, 0], x + 1j * y, rows[:, REFERENCE.index("yaw")])
 
 
-def _fed(driver, tables):
+def _fed(estimator, tables):
     """An eighth of a second at a time, with no knowledge of which sensors are to come."""
     for start in np.arange(START, max(rows[-1, 0] for rows in tables.values()), 0.125):
         due = ((c, rows[(rows[:, 0] - start) // 0.125 == 0]) for c, rows in tables.items())
-        yield from driver.feed((channel, rows) for channel, rows in due if len(rows))
+        yield from estimator.feed((channel, rows) for channel, rows in due if len(rows))
 
 
 class Trip:
@@ -85,16 +85,16 @@ class Trip:
     def __init__(self, log, settings=(), smooth=False, live=False):
         self.log = log
         chosen = load_settings("land_vehicle").overridden(log.settings | dict(settings))
-        driver = Driver(chosen, smooth)
+        estimator = Estimator.of(chosen, smooth)
         sources = {channel: [rows] for channel, rows in log.tables.items()}
-        output = _fed(driver, log.tables) if live else driver.run(sources)
+        output = _fed(estimator, log.tables) if live else estimator.replay(sources)
         self._take(np.concatenate([rows for stream, rows in output if stream is ESTIMATE]))
-        stages = driver.stages.values()
+        stages = estimator.stages.values()
         self.status = {status.name: status for stage in stages for status in stage.statuses()}
         self.warnings = [text for stage in stages for text in stage.findings.warnings.values()]
         if smooth:
             self.smoothed = copy(self)
-            self.smoothed._take(np.concatenate(list(driver.smoothed())))
+            self.smoothed._take(np.concatenate(list(estimator.smoothed())))
 
     def _take(self, estimates):
         self.estimates, self.t, rows = estimates, estimates[:, 0], to_odometry(estimates)

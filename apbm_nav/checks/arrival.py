@@ -2,13 +2,17 @@
 
 import math
 import statistics
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from apbm_nav.config import Array, Finding, Settings
+from apbm_nav.config.records import Value
 from apbm_nav.sensors.kind import Channel
 
 #: No sensor is this many seconds ahead of the IMU by being quicker.
 _MAX_LEAD = 1.0
+#: s. The filter learns a delay of up to this by itself.
+_LEARNED_DELAY = 0.7
 #: An offset must last for so many seconds and arrivals, and vary by less than _MAX_LEAD.
 _LASTING, _ENOUGH = 3.0, 3
 #: A sensor whose stamps stand still for so many messages has no clock. At zero, fewer prove it.
@@ -81,7 +85,17 @@ class ArrivalWatch:
             offset = self._settings.number(name) + self._start - self._sensors[stream].first
             observed = f"{stream.name} {how}, so it seems to be on another clock."
             advice = "That takes the two to have started together."
-            self._found[cause] = Finding(cause, observed, {name: round(offset, 2)}, advice)
+            self._found[cause] = clock_finding(
+                stream.name, observed, {name: round(offset, 2)}, advice
+            )
+
+
+def clock_finding(
+    name: str, observed: str, offsets: Mapping[str, Value], advice: str = ""
+) -> Finding:
+    sizes = (abs(offset) for offset in offsets.values() if isinstance(offset, float))
+    spoils = max(sizes, default=math.inf) > _LEARNED_DELAY
+    return Finding(f"{name} clock", observed, offsets, advice, spoils)
 
 
 def offset_finding(
@@ -94,7 +108,7 @@ def offset_finding(
         f"{beside}."
     )
     remedy = {name: round(settings.number(name) + offset, 2)}
-    return Finding(f"{stream.name} clock", observed, remedy, advice)
+    return clock_finding(stream.name, observed, remedy, advice)
 
 
 def frozen(
@@ -107,9 +121,10 @@ def frozen(
     if stamp != 0 and repeats < _FROZEN:
         return None
     behind = f", {now - t:.1f} s behind the IMU" if now > t + _MAX_LEAD else ""
-    return Finding(
-        f"{stream.name} clock",
+    return clock_finding(
+        stream.name,
         f"The stamps of {stream.name} stand still at {stamp or 'zero'}{behind}.",
-        advice=f"Have its driver fill in header.stamp: {stream.setting('time_offset')} can only "
+        {},
+        f"Have its driver fill in header.stamp: {stream.setting('time_offset')} can only "
         "shift a clock that runs.",
     )

@@ -34,6 +34,8 @@ class Finding:
     remedy: Mapping[str, Value] = field(default_factory=dict)
     #: What to do where settings are not enough.
     advice: str = ""
+    #: The filter cannot make up for it, so the estimate is not to be trusted.
+    spoils: bool = False
 
     @property
     def changes(self) -> str:
@@ -55,6 +57,8 @@ class Findings:
     def __init__(self) -> None:
         self.warnings: dict[str, str] = {}
         self.dropped: dict[str, int] = {}
+        #: For each warning of dropped samples, the name of their stream.
+        self.drops: dict[str, str] = {}
         #: The warnings that came with their remedy apart, for `apbm-nav check`.
         self.found: dict[str, Finding] = {}
 
@@ -79,7 +83,14 @@ class Findings:
         """Count samples that were dropped because they `reason` ("are not finite")."""
         if count:
             self.dropped[stream.name] = self.dropped.get(stream.name, 0) + int(count)
-            self.warn(f"{stream.name} {reason}", f"Dropped {stream.name} samples that {reason}.")
+            self.drops[cause := f"{stream.name} {reason}"] = stream.name
+            self.warn(cause, f"Dropped {stream.name} samples that {reason}.")
+
+    def take_back_drops(self, stream: Stream) -> None:
+        """Its samples have been of use after all."""
+        self.dropped.pop(stream.name, None)
+        for cause in [cause for cause, name in self.drops.items() if name == stream.name]:
+            del self.drops[cause], self.warnings[cause]
 
 
 def shown(value: Value) -> str:

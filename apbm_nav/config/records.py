@@ -35,6 +35,8 @@ class Tells(Flag):
     RATE = auto()
     #: Any of a position and an attitude, in the map frame.
     MAP_POSE = auto()
+    #: Anything else that depends on the position in the map frame, such as a distance.
+    MAP_POSITION = auto()
     #: The yaw from east; the tilt, and a yaw that may drift.
     HEADING = auto()
     ORIENTATION = auto()
@@ -54,15 +56,27 @@ class Tells(Flag):
 
     #: Enough to place the vehicle on the Earth.
     FIX = POSITION | RANGE
+    IN_MAP = MAP_POSE | MAP_POSITION
+    #: Keeps the position from drifting.
+    PLACING = FIX | IN_MAP
     #: Measured in the Earth's axes, not in the vehicle's.
     EARTH_FIXED = FIX | VELOCITY | RANGE_RATE
     ANY_VELOCITY = VELOCITY | BODY_VELOCITY | SPEED
     #: Keeps the velocity in the vehicle's own axes from drifting.
     TRAVEL = BODY_VELOCITY | SPEED | RELATIVE_POSE | MAP_POSE
     #: Tells a position or an attitude, or its change over a long way.
-    REFERENCE = EARTH_FIXED | MAP_POSE | RELATIVE_POSE | HEADING | ORIENTATION
+    REFERENCE = EARTH_FIXED | IN_MAP | RELATIVE_POSE | HEADING | ORIENTATION
     #: Enough to navigate on where there is no IMU.
     MOTION = TRAVEL | TWIST | RATE | ORIENTATION
+    #: Tells the whole velocity over ground, with no model of the vehicle.
+    AIDING = EARTH_FIXED | IN_MAP | BODY_VELOCITY
+
+
+#: s. The vehicle is *aided* for this long after a sensor that tells `Tells.AIDING` was fused. It
+#: bridges the readings of one at 1 Hz. Every learner learns only then.
+AIDED_FOR = 1.5
+#: s. A sensor that has sent nothing for this long is *silent*.
+SILENT_AFTER = 3.0
 
 
 class Tie(IntEnum):
@@ -112,6 +126,8 @@ class Stream:
     #: The names of the columns after `t`, with spaces between.
     header: str
     tells: Tells = Tells.OTHER
+    #: Many rows have one stamp, and make one measurement.
+    shared_stamps: bool = False
 
     def __post_init__(self) -> None:
         self.columns = ("t", *self.header.split())
@@ -155,7 +171,10 @@ def _matrix(name: str, size: int) -> str:
 # Between stages. The inputs are in `sensors`.
 
 #: The pose in the odom frame. `ins` tells it to `aiding`, and gets it back if it has to restart.
-_LOCAL_POSE = f"{_xyz('local')} local_yaw local_variance"
+_LOCAL_POSE = f"{_xyz('local')} local_yaw local_variance has_local"
+#: What a program may rely on. Each is a column `knows_NAME`, with 1 or 0.
+KNOWN = ("level", "velocity", "place", "heading")
+_KNOWN = " ".join(f"knows_{name}" for name in KNOWN)
 #: The IMU's motion from `start` to `t`; `inertial.increments` defines the columns.
 INCREMENT = Stream(
     "increment",
@@ -163,7 +182,7 @@ INCREMENT = Stream(
     f"start {_xyz('rotation', 'mean_rotation', 'velocity', 'position', 'rate', 'force')} "
     f"{_xyz('gyro_vibration', 'accel_vibration', 'gyro_loss', 'accel_loss')} "
     "gyro_wander accel_wander gap samples "
-    f"missing {_LOCAL_POSE}",
+    f"missing disowns_past {_LOCAL_POSE}",
 )
 #: The filter's absolute state at the IMU, as `inertial.state` defines it. `cov` covers the errors
 #: of position, velocity and attitude. `origin` and `tie` are those of `fusion.anchor`. base_link is
@@ -175,7 +194,7 @@ STATE = Stream(
     f"{_xyz('attitude', 'gyro_bias', 'accel_bias', 'gyro_scale', 'accel_scale')} "
     f"{_xyz('std_gyro_bias', 'std_accel_bias')} {_matrix('cov', 9)} "
     f"origin_lat origin_lon origin_alt heading_known at_rest tie base_ahead base_left "
-    f"{_LOCAL_POSE} trust",
+    f"{_LOCAL_POSE} trust {_KNOWN}",
 )
 #: A STATE that `ins` has carried on alone, from which a restarted `aiding` takes over.
 HANDOVER = Stream("handover", "apbm_nav/handover", " ".join(STATE.columns[1:]))
@@ -194,7 +213,8 @@ LONGEST_GAP = 2.0
 TRAJECTORY_COLUMNS = "t lat lon alt ve vn vu roll pitch yaw std_e std_n std_u std_yaw"
 
 #: The fused estimate of base_link, a row per IMU sample. It opens with TRAJECTORY_COLUMNS.
-#: `local` is the pose that never jumps: a position, and the yaw from world to odom. `accel` is in
+#: `local` is the pose that never jumps: a position, and the yaw from world to odom. `jumps` counts
+#: the steps of the pose in the map frame. `local_velocity` is in the odom frame. `accel` is in
 #: body axes, without gravity. While `on_earth` is 0, no place on the Earth is known: `lat lon alt`
 #: and `origin` are then of a stand-in place, and only the position in the map frame has a meaning.
 ESTIMATE = Stream(
@@ -202,7 +222,7 @@ ESTIMATE = Stream(
     "odometry/filtered",
     f"{TRAJECTORY_COLUMNS[2:]} qx qy qz qw {_xyz('rate')} rate_variance {_matrix('cov', 9)} "
     f"origin_lat origin_lon origin_alt tie {_xyz('local')} local_turn local_variance "
-    f"{_xyz('accel')} accel_variance on_earth trust",
+    f"{_xyz('accel')} accel_variance on_earth trust {_KNOWN} {_xyz('local_velocity')} jumps",
 )
 #: An ESTIMATE as ROS wants it (see `runtime.odometry`): poses in map and in odom, the twist and
 #: the acceleration in base_link, and row-major 6×6 covariances.

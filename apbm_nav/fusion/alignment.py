@@ -1,18 +1,21 @@
 """Starts the filter from what is known of the pose, with the level from gravity."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import reduce
+from typing import Any
 
 import numpy as np
 
-from apbm_nav.config import Array, Settings, Stream
+from apbm_nav.config import Array, Settings, Stream, Tells
 from apbm_nav.config.records import Tie
 from apbm_nav.fusion import heading
 from apbm_nav.fusion.aid import Aid
 from apbm_nav.fusion.anchor import Anchor
-from apbm_nav.fusion.belief import Belief, Layout
+from apbm_nav.fusion.belief import Belief
 from apbm_nav.fusion.calibration import Calibration
+from apbm_nav.fusion.layout import Layout
 from apbm_nav.fusion.pose import Pose
 from apbm_nav.fusion.status import AidStatus
 from apbm_nav.fusion.thresholds import (
@@ -20,9 +23,13 @@ from apbm_nav.fusion.thresholds import (
     HYPOTHESIS_YAW_STD,
     LEVELLING_STD_PER_ACCELERATION,
     LEVELLING_TIME,
+    MAX_FIX_AGE,
     MAX_LEVELLING_STD,
+    MAX_POINT_AGE,
+    MAX_YAW_AGE,
     MIN_LEVELLING_STD,
     MOVING_HOLD_TIME,
+    SAME_EPOCH,
     UNKNOWN_GRAVITY_STD,
     UNKNOWN_RATE_STD,
     UNKNOWN_SPEED_STD,
@@ -47,6 +54,7 @@ from apbm_nav.inertial.state import (
     MOTION_SIZE,
     POSITION,
     VELOCITY,
+    YAW,
     attitude_of,
     with_world_velocity,
 )
@@ -54,13 +62,15 @@ from apbm_nav.inertial.state import (
 
 @dataclass(frozen=True)
 class AlignmentData:
-    """What has been gathered since the filter last stopped, or since the first sample."""
+    """What has been seen since the filter last stopped, or since the first sample."""
 
     pose: Pose = field(default_factory=Pose)
     latest: dict[Stream, Array] = field(default_factory=dict)
     #: The recent specific force, summed in the present body axes.
     up: Vector = ZERO
     duration: float = 0.0
+    #: What the models had learned when the filter stopped.
+    learned: Mapping[str, Any] = field(default_factory=dict)
 
     def with_measurement(self, stream: Stream, row: Array) -> "AlignmentData":
         return replace(self, latest={**self.latest, stream: row})
@@ -103,14 +113,26 @@ class Aligner:
 
     def seen(self, data: AlignmentData, t: float) -> Pose:
         """What the sensors' newest rows say: the best place, and the best yaw."""
-        poses = [aid.initial_pose(data.latest, t) for aid in self._aids]
+        rows = ((aid, data.latest[aid.stream]) for aid in self._aids if aid.stream in data.latest)
+        located = [(aid.model.source, pose) for aid, row in rows if (pose := aid.located(row))]
+        poses = []
+        for source, pose in located:
+            for _, other in (one for one in located if one[0] == source and pose.place):
+                pose = pose.completed_by(other) if abs(other.t - pose.t) < SAME_EPOCH else pose
+            oldest = MAX_FIX_AGE if pose.place else MAX_POINT_AGE if pose.point else MAX_YAW_AGE
+            if pose.tie is not Tie.FREE and t - pose.t <= oldest:
+                poses.append(pose.coasted(t))
         poses.sort(key=lambda pose: (pose.place is None, pose.place_std[0]))
         yaws = (Pose(t, yaw=p.yaw, yaw_std=p.yaw_std) for p in poses if p.yaw is not None)
         best = min(yaws, key=lambda pose: pose.yaw_std, default=Pose(t))
         return reduce(Pose.completed_by, poses, best)
 
     def start(
-        self, data: AlignmentData, anchor: Anchor, motion: Array, status: dict[str, AidStatus]
+        self,
+        data: AlignmentData,
+        anchor: Anchor,
+        motion: Array,
+        status: dict[str, AidStatus],
     ) -> list[Belief]:
         """The filters to run from the end of `motion`: one, or a heading bank."""
         pose = self._best_pose(data, anchor, motion[END])
@@ -124,18 +146,29 @@ class Aligner:
 
         def belief_at(yaw: float, yaw_std: float) -> Belief:
             belief = Belief(*self._prior(pose, yaw, yaw_std), motion, status.copy(), anchor)
+            belief.learned, belief.started = data.learned, belief.t
             self._allow_for_unknowns(belief, pose)
             return belief
 
         yaw = pose.yaw or 0.0
         if anchor.tie is Tie.FREE or pose.yaw_std < HYPOTHESIS_YAW_STD:
             return [belief_at(yaw, pose.yaw_std)]
-        rows = ((aid, data.latest[aid.stream]) for aid in self._aids if aid.stream in data.latest)
-        turns = (aid.heading_error(belief_at(yaw, 0.0), row) for aid, row in rows)
-        yaw += next((turn for turn in turns if turn is not None), 0.0)
+        for aid in self._aids if anchor.tie.is_on_earth else ():
+            if aid.tells is Tells.MAGNETIC_FIELD and aid.stream in data.latest:
+                yaw += _compass_turn(aid, belief_at(yaw, 0.0), data.latest[aid.stream])
+                break
         return [belief_at(yaw + turn, HYPOTHESIS_YAW_STD) for turn in heading.TURNS]
 
-    def pin(self, belief: Belief, seconds: float) -> None:
+    def extend(self, belief: Belief) -> None:
+        """Add the states of sensors that it has not yet heard, as if it had started with them."""
+        layout, new = self._layout, slice(len(belief.state), None)
+        drift = layout.walk_density * (layout.decay_rate == 0) * (belief.t - belief.started)
+        mean, variance = self._calibration.mean.copy(), self._calibration.std**2 + drift
+        if belief.motion[MISSING]:
+            mean[layout.needing_imu] = variance[layout.needing_imu] = 0.0
+        belief.append_states(mean[new], variance[new])
+
+    def hold_at_start(self, belief: Belief, seconds: float) -> None:
         """Keep a vehicle at its start, since an IMU alone cannot tell how fast it has set off.
 
         A velocity that is measured soon is taken to have held from the start.
@@ -144,8 +177,10 @@ class Aligner:
             belief.reset_states(slice(POSITION, VELOCITY), FIRST_POSE_STD)
             self._count_from_base(belief)
         belief.state = state = belief.state.copy()
-        arm = rotate(attitude_of(state), as_vector(self._settings.vector("imu.lever_arm")))
-        state[:ATTITUDE] = (*moved(belief.anchor.origin, arm), *ZERO)
+        arm = self._settings.vector("imu.lever_arm")
+        arm[0] -= state[self._layout.base] if self._layout.base >= 0 else 0.0
+        place = moved(belief.anchor.origin, rotate(attitude_of(state), as_vector(arm)))
+        state[:ATTITUDE] = (*place, *ZERO)
 
     def carried_over(self, pose: Pose) -> Pose:
         """`pose` for another world frame, without the states that belonged to the old one."""
@@ -212,6 +247,9 @@ class Aligner:
             belief.inflate(0, spread)
         if belief.anchor.tie.is_relative:
             self._count_from_base(belief)
+            if pose.calibration is None and (axle := self._layout.base) >= 0:  # It may be saved.
+                back = rotate(attitude_of(belief.state), (-belief.state.item(axle), 0.0, 0.0))
+                belief.state[POSITION:VELOCITY] = moved(vector_at(belief.state, POSITION), back)
 
     def _count_from_base(self, belief: Belief) -> None:
         """The position is known for base_link, from which the IMU is an unknown distance."""
@@ -220,6 +258,15 @@ class Aligner:
             change = np.eye(len(belief.state))
             change[POSITION:VELOCITY, axle] = -forward
             belief.transform(change)
+
+
+def _compass_turn(aid: Aid, belief: Belief, row: Array) -> float:
+    """The turn that makes the level part of the predicted field point as the measured one does."""
+    if (observation := aid.compare(belief, row)) is None:
+        return 0.0
+    across = observation.jacobian[:, YAW]
+    along = np.cross(to_matrix(attitude_of(belief.state))[2], across)
+    return math.atan2(observation.innovation @ across, (along + observation.innovation) @ along)
 
 
 def _earth_spread(size: int) -> Array:

@@ -1,123 +1,45 @@
-"""Which states the filter has, and everything that one filter knows at one time."""
+"""Everything that one filter knows at one time."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import numpy.typing as npt
 
-from apbm_nav.config import Array, Settings
+from apbm_nav.config import Array, Tells
+from apbm_nav.config.records import AIDED_FOR
 from apbm_nav.fusion.anchor import Anchor
 from apbm_nav.fusion.kalman import Trace, inflated
 from apbm_nav.fusion.status import AidStatus
 from apbm_nav.fusion.view import NO_MOTION
-from apbm_nav.geo.earth import STANDARD_GRAVITY
+from apbm_nav.geo.rotation import Quaternion
+from apbm_nav.geo.vectors import ZERO, Vector
 from apbm_nav.inertial.increments import END
-from apbm_nav.inertial.riss import ACCELERATION_STD, ACCELERATION_TIME
-from apbm_nav.inertial.state import ACCEL_BIAS, ACCEL_SCALE, GYRO_SCALE, MOTION_SIZE
 
 
-class Layout:
-    """After the motion, each state is a random walk or a first-order Gauss-Markov process."""
+class ClonedPose(NamedTuple):
+    t: float
+    place: Vector
+    attitude: Quaternion
+    #: What the sensor read at that moment.
+    row: Array
 
-    def __init__(self, settings: Settings, stays_level: bool) -> None:
-        self.blocks: dict[str, slice] = {}
-        #: For each block that is a property of the robot: its unit, and what the settings give.
-        self.calibrations: dict[str, tuple[str, Array]] = {}
-        self.std = np.zeros(MOTION_SIZE)
-        self.decay_rate = np.zeros(MOTION_SIZE)
-        self.walk_density = np.zeros(MOTION_SIZE)
-        #: The states that have no meaning once the world frame has changed.
-        self.in_world = np.zeros(MOTION_SIZE, dtype=bool)
-        #: The state that says how far base_link is ahead of where the settings put it, or −1.
-        self.base = -1
-        #: The states that only a sensor of position or attitude can tell, and whose they are.
-        self.needing_reference = {GYRO_SCALE + 2: "imu"}
-        #: The states that cannot be told at all without an IMU.
-        self.needing_imu: list[int] = []
-        for bias in ("gyro_bias", "accel_bias"):
-            walk = settings.number(f"imu.{bias}_walk")
-            self.add(bias, [settings.number(f"imu.{bias}")] * 3, walk=walk)
-        for scale in ("gyro_scale", "accel_scale"):
-            self.add_calibration(scale, [settings.number(f"imu.{scale}_error")] * 3, "")
-        if settings.text("mechanization") != "strapdown":
-            self._reduce(settings)
-        elif stays_level:
-            self._keep_level()
 
-    def _keep_level(self) -> None:
-        """A car rolls, pitches and heaves mostly by shaking, which the aids do not see.
+class Track(NamedTuple):
+    """A sensor's positions since `since`, by which it can overrule a rest."""
 
-        The filter would explain that by those sensors' scales, and run them out to many σ. So they
-        are not estimated. Under a steady 1 g, the z accelerometer's scale is a part of its bias.
-        """
-        bias, scale = ACCEL_BIAS + 2, ACCEL_SCALE + 2
-        self.std[bias] = math.hypot(self.std[bias], STANDARD_GRAVITY * self.std[scale])
-        self.std[[GYRO_SCALE, GYRO_SCALE + 1, scale]] = 0.0
-
-    def _reduce(self, settings: Settings) -> None:
-        """RISS estimates its sensors' biases, as in its paper, and a scale only if asked to."""
-        planar = settings.text("mechanization") == "riss2d"
-        sensed = np.array([0, 0, 1, not planar, not planar, 0])
-        asked = np.repeat([f"imu.{s}_scale_error" in settings.given for s in ("gyro", "accel")], 3)
-        kept = np.concatenate([np.zeros(MOTION_SIZE), sensed, sensed * asked])
-        self.std, self.walk_density = self.std * kept, self.walk_density * kept
-        if planar:
-            self.std[ACCEL_BIAS] = ACCELERATION_STD
-            self.decay_rate[ACCEL_BIAS] = 1 / ACCELERATION_TIME
-            self.walk_density[ACCEL_BIAS] = 2 * ACCELERATION_STD**2 / ACCELERATION_TIME
-
-    @property
-    def size(self) -> int:
-        return len(self.std)
-
-    def add_calibration(
-        self,
-        name: str,
-        std: npt.ArrayLike,
-        unit: str,
-        given: npt.ArrayLike = 0.0,
-        walk: float = 0.0,
-    ) -> int:
-        """Add the error of something that stays from run to run. Returns its first state."""
-        block = self.add(name, std, walk)
-        self.calibrations[name] = (unit, np.full(block.stop - block.start, given, dtype=float))
-        return block.start
-
-    def add_scale(self, sensor: str, name: str, std: float, walk: float = 0.0) -> int:
-        """Add a state that multiplies a sensor's readings, and return where it is."""
-        index = self.add_calibration(f"{sensor}_{name}", std, "", walk=walk)
-        self.needing_reference[index] = sensor
-        return index
-
-    def add(
-        self,
-        name: str,
-        std: npt.ArrayLike,
-        walk: float | Array = 0.0,
-        correlation_time: float = math.inf,
-        in_world: bool = False,
-    ) -> slice:
-        """Add states that start at zero with the spread `std`, and return where they are."""
-        if name in self.blocks:  # Two aids may share states.
-            return self.blocks[name]
-        spread = np.atleast_1d(np.asarray(std, dtype=float))
-        self.blocks[name] = slice(self.size, self.size + len(spread))
-        self.std = np.append(self.std, spread)
-        self.in_world = np.append(self.in_world, [in_world] * len(spread))
-        self.decay_rate = np.append(self.decay_rate, [1 / correlation_time] * len(spread))
-        self.walk_density = np.append(self.walk_density, walk**2 + 2 * spread**2 / correlation_time)
-        return self.blocks[name]
+    since: float
+    first: Vector
+    last: Vector
+    step: Vector = ZERO
+    jitter: float = 0.0
 
 
 @dataclass(slots=True)
 class Belief:
-    """Arrays and the values in `memory` are replaced, never changed, so a copy can share them.
-
-    Aids keep here all that they remember. That is what lets the filter rewind.
-    """
+    """Its values are replaced, never changed, so a copy can share them and be rewound to."""
 
     state: Array
     covariance: Array
@@ -125,48 +47,98 @@ class Belief:
     motion: Array
     status: dict[str, AidStatus]
     anchor: Anchor = field(default_factory=Anchor)
-    memory: dict[str, Any] = field(default_factory=dict)
-    at_rest: bool = False
-    #: Until when a velocity sensor's word that the vehicle moves holds.
-    moving_until: float = -math.inf
-    log_likelihood: float = 0.0
+    #: By the name of each model: what it has learned of the vehicle. This outlives an alignment.
+    learned: Mapping[str, Any] = field(default_factory=dict)
+    #: When the filter was aligned.
+    started: float = 0.0
+    #: The typed state of each model and advice, by its key. The second are void after a jump.
+    own: dict[str, Any] = field(default_factory=dict)
+    own_in_frame: dict[str, Any] = field(default_factory=dict)
+    #: The past poses that are part of the state: see `fusion.clone`.
+    clones: Mapping[str, ClonedPose] = field(default_factory=dict)
+    #: The last second of motion: see `fusion.view`.
+    recent: Array = field(default_factory=lambda: NO_MOTION)
+    #: Kept only while a smoother listens.
+    trace: Trace | None = None
     #: Factors on standard deviations, set by advice. Those of the IMU are for the noise of gyro and
     #: accelerometer, then for the drift of their biases.
     imu_noise_scale: tuple[float, float, float, float] = (1.0, 1.0, 1.0, 1.0)
     aid_noise_scale: Mapping[str, float] = field(default_factory=dict)
-    #: Kept only while a smoother listens.
-    trace: Trace | None = None
-    #: The past poses that are part of the state, by name: see `fusion.clone`.
-    clones: Mapping[str, Any] = field(default_factory=dict)
-    #: The last second of motion: see `fusion.view`.
-    recent: Array = field(default_factory=lambda: NO_MOTION)
+
+    # What was fused.
+    #: By the value of what they tell: when aids were last used.
+    used_at: dict[int, float] = field(default_factory=dict)
+    #: The constraint that a finer model stands in for.
+    refined: Tells | None = None
+    #: The sensor that the position wanders with: when it was heard, its name, and its error.
+    followed: tuple[float, str, float] | None = None
+    #: With no IMU: when a velocity, a rate, and anything else was last measured.
+    measured_at: tuple[float, ...] = (math.nan,) * 3
+
+    # Rest.
+    at_rest: bool = False
+    #: Until when a sensor's word that the vehicle moves holds.
+    moving_until: float = -math.inf
+    quiet_since: float | None = None
+    #: The last speed that was surely no rest.
+    cruise: float | None = None
+    #: When the last stop began, with the velocity that it replaced and its σ.
+    stop: tuple[float, Vector, float] = (-math.inf, ZERO, 0.0)
+    tracks: dict[str, Track] = field(default_factory=dict)
+
+    # Faults.
+    #: For each sensor: its last reading and since when it has had that; its last innovation that
+    #: waits to be confirmed; and while it is set aside, its last innovation and their scatter.
+    readings: dict[str, tuple[bytes, float]] = field(default_factory=dict)
+    last_misses: dict[str, tuple[float, Array]] = field(default_factory=dict)
+    scatters: Mapping[str, tuple[float, Array, Array]] = field(default_factory=dict)
+    #: The highest speed that a sensor has confirmed.
+    top_speed: float | None = None
+    #: When the IMU last failed to measure.
+    last_loss: float = -math.inf
+    #: The names of the saved calibrations that the data have overruled.
+    overruled: tuple[str, ...] = ()
+
+    # The search for the heading.
+    log_likelihood: float = 0.0
+    #: This winner has been set against its opposite.
+    is_challenged: bool = False
 
     @property
     def t(self) -> float:
         return self.motion.item(END)
 
-    def has_used(self, aids: Iterable[str], within: float) -> bool:
-        """Whether any of these aids was fused in the last `within` seconds."""
-        t = self.t
-        return any(t - self.status[name].last_used < within for name in aids)
+    def is_using(self, tells: Tells, ago: float = 0.0) -> bool:
+        """Whether an aid that tells any of this has just been fused, or had `ago` seconds ago."""
+        since, wanted = self.t - ago - AIDED_FOR, tells.value
+        return any(t > since for told, t in self.used_at.items() if told & wanted)
+
+    def noise_scale(self, aid: str, configured: float) -> float:
+        """As advised. But more trust than is configured must not be why an aid stays rejected."""
+        scale = self.aid_noise_scale.get(aid, configured)
+        return configured if scale < configured and self.status[aid].rejected_for else scale
 
     def copy(self) -> "Belief":
         return Belief(
-            self.state,
-            self.covariance,
-            self.motion,
-            self.status.copy(),
-            self.anchor,
-            self.memory.copy(),
-            self.at_rest,
-            self.moving_until,
-            self.log_likelihood,
-            self.imu_noise_scale,
-            self.aid_noise_scale,
-            self.trace,
-            self.clones,
-            self.recent,
-        )
+            self.state, self.covariance, self.motion, self.status.copy(), self.anchor, self.learned,
+            self.started, self.own.copy(), self.own_in_frame.copy(), self.clones, self.recent,
+            self.trace, self.imu_noise_scale, self.aid_noise_scale, self.used_at.copy(),
+            self.refined, self.followed, self.measured_at, self.at_rest, self.moving_until,
+            self.quiet_since, self.cruise, self.stop, self.tracks.copy(), self.readings.copy(),
+            self.last_misses.copy(), self.scatters, self.top_speed, self.last_loss, self.overruled,
+            self.log_likelihood, self.is_challenged,
+        )  # fmt: skip
+
+    def lose_frame(self) -> None:
+        """The estimate has been moved or turned as a whole, so nothing relates it to the past."""
+        self.clones, self.own_in_frame = {}, {}
+
+    def append_states(self, mean: Array, variance: Array) -> None:
+        size = len(self.state)
+        self.state = np.append(self.state, mean)
+        self.covariance = inflated(np.pad(self.covariance, (0, len(mean))), size, np.sqrt(variance))
+        if self.trace:
+            self.trace = self.trace.with_more_states(len(mean))
 
     def transform(self, change: Array) -> None:
         """The errors have become `change` times what they were."""
@@ -182,10 +154,11 @@ class Belief:
         """Add one unknown of unit variance, which moves all errors by `direction`."""
         self.covariance = self.covariance + np.outer(direction, direction)
 
-    def reset_states(self, block: slice, std: float) -> None:
-        """Start the states in `block` again from zero, unrelated to all others."""
+    def reset_states(self, block: slice, std: npt.ArrayLike, mean: npt.ArrayLike = 0.0) -> None:
+        """Start the states in `block` again, unrelated to all others."""
         kept = np.ones(len(self.state))
         kept[block] = 0
-        self.state = self.state * kept
+        self.state = self.state.copy()
+        self.state[block] = mean
         self.transform(np.diag(kept))
-        self.inflate(block.start, [std] * (block.stop - block.start))
+        self.inflate(block.start, np.broadcast_to(std, block.stop - block.start))

@@ -8,7 +8,8 @@ import numpy as np
 
 from apbm_nav.config import Settings
 from apbm_nav.config.calibration import CALIBRATION, SAVED_NOISE, parse_calibration
-from apbm_nav.fusion.belief import Belief, Layout
+from apbm_nav.fusion.belief import Belief
+from apbm_nav.fusion.layout import Layout
 from apbm_nav.fusion.thresholds import TROUBLE_MISFIT
 from apbm_nav.inertial.increments import MISSING
 
@@ -18,48 +19,54 @@ _CAUTION, _LEAST_SHARE = 2.0, 0.04
 _OVERRULED_AT = 3.0
 #: A value counts as learned once its σ has fallen to this share.
 _LEARNED_SHARE = 0.7
-#: In the belief's memory: the names of the saved values that were overruled.
-_OVERRULED = "overruled"
 
 
 class Calibration:
-    def __init__(self, settings: Settings, layout: Layout) -> None:
-        self._layout = layout
+    def __init__(self, settings: Settings, layout: Layout, possible: Layout) -> None:
+        """`possible` has the states of all sensors, heard or not."""
+        self._layout, self._possible = layout, possible.calibrations
         #: What each state starts from, and its σ.
-        self.mean, self.std = np.zeros(layout.size), layout.std.copy()
+        self.mean, self.std = np.zeros(0), np.zeros(0)
         #: The names of the saved values that are in use, and of those that fit no state.
         self.loaded: list[str] = []
         self.unused: list[str] = []
+        self._waiting: dict[str, str] = {}
         for key, text in settings.given.items():
             if key.startswith(CALIBRATION) and not key.startswith(SAVED_NOISE):
-                self._load(key.removeprefix(CALIBRATION), *parse_calibration(str(text)))
+                name, count = key.removeprefix(CALIBRATION), len(parse_calibration(str(text))[0])
+                if name in self._possible and len(self._possible[name][1]) == count:
+                    self._waiting[name] = str(text)
+                else:
+                    self.unused.append(name)
 
-    def _load(self, name: str, values: list[float], stds: list[float]) -> None:
-        layout = self._layout
-        if name not in layout.calibrations or len(layout.calibrations[name][1]) != len(values):
-            self.unused.append(name)
-            return
-        block, given = layout.blocks[name], layout.calibrations[name][1]
-        wide = layout.std[block]
-        self.mean[block] = (values - given) * (wide > 0)
-        self.std[block] = np.clip(_CAUTION * np.array(stds), _LEAST_SHARE * wide, wide)
-        self.loaded.append(name)
+    def extend(self) -> None:
+        """To the states that the layout has gained."""
+        layout, known = self._layout, len(self.mean)
+        self.mean = np.pad(self.mean, (0, layout.size - known))
+        self.std = np.append(self.std, layout.std[known:])
+        for name in [name for name in self._waiting if name in layout.calibrations]:
+            values, stds = parse_calibration(self._waiting.pop(name))
+            block, given = layout.blocks[name], layout.calibrations[name][1]
+            wide = layout.std[block]
+            self.mean[block] = (values - given) * (wide > 0)
+            self.std[block] = np.clip(_CAUTION * np.array(stds), _LEAST_SHARE * wide, wide)
+            self.loaded.append(name)
 
     def review(self, belief: Belief) -> None:
         """Give up each saved value that the data pull away from, and all if a sensor disagrees."""
         is_off = np.abs(belief.state - self.mean) > _OVERRULED_AT * self.std + 1e-12
         is_troubled = any(status.misfit > TROUBLE_MISFIT for status in belief.status.values())
         for name in self.loaded:
-            block, overruled = self._layout.blocks[name], belief.memory.get(_OVERRULED, ())
-            if name not in overruled and (is_troubled or is_off[block].any()):
+            block = self._layout.blocks[name]
+            if name not in belief.overruled and (is_troubled or is_off[block].any()):
                 belief.inflate(block.start, np.hypot(self._layout.std[block], self.mean[block]))
-                belief.memory[_OVERRULED] = (*overruled, name)
+                belief.overruled += (name,)
 
     def overruled(self, belief: Belief) -> list[str]:
         """The saved values that have proved wrong."""
         return [
             name
-            for name in belief.memory.get(_OVERRULED, ())
+            for name in belief.overruled
             for block in [self._layout.blocks[name]]
             if (
                 np.abs(belief.state[block] - self.mean[block])
@@ -71,7 +78,9 @@ class Calibration:
 
     def learned(self, belief: Belief) -> dict[str, tuple[str, str]]:
         """By name: each value that is known better than at first, as text, and its unit."""
-        found, spread = {}, np.sqrt(np.abs(belief.covariance.diagonal()))
+        # What was saved of a sensor that is absent today still holds.
+        found = {name: (text, self._possible[name][0]) for name, text in self._waiting.items()}
+        spread = np.sqrt(np.abs(belief.covariance.diagonal()))
         if belief.motion[MISSING]:
             spread[self._layout.needing_imu] = 0.0  # They are held, and not known.
         for name, (unit, given) in self._layout.calibrations.items():

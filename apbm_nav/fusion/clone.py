@@ -5,65 +5,96 @@ is kept beside the state. Six states hold the corrections to it, δp and φ as i
 Cloning is a linear change of the errors, so rewinding and the smoother need nothing more.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from apbm_nav.compiled import compiled
 from apbm_nav.config import Array
-from apbm_nav.fusion.belief import Belief, Layout
+from apbm_nav.fusion.belief import Belief, ClonedPose
+from apbm_nav.fusion.layout import Layout
+from apbm_nav.fusion.model import Model, Snapshot
+from apbm_nav.fusion.view import chained, view
 from apbm_nav.geo.earth import moved, step_between
-from apbm_nav.geo.rotation import Quaternion, from_rotation_vector, inverse, multiply, rotate
+from apbm_nav.geo.rotation import (
+    Quaternion,
+    from_rotation_vector,
+    inverse,
+    multiply,
+    rotate,
+    to_matrix,
+)
 from apbm_nav.geo.vectors import AXES, Vector, add, cross, put_column, scaled, subtract, vector_at
-from apbm_nav.inertial.state import ATTITUDE, MOTION_SIZE, POSITION, VELOCITY, attitude_of
+from apbm_nav.inertial.state import (
+    ATTITUDE,
+    MOTION_SIZE,
+    POSITION,
+    VELOCITY,
+    attitude_of,
+    error_between,
+)
 
-
-class ClonedPose(NamedTuple):
-    t: float
-    place: Vector
-    attitude: Quaternion
-    #: What the sensor read at that moment.
-    row: Array
+_POSE_ERRORS = [*range(POSITION, VELOCITY), *range(ATTITUDE, MOTION_SIZE)]
 
 
 class PoseClone:
-    def __init__(self, name: str, layout: Layout) -> None:
-        self.name = name
-        self.states = layout.add(name, np.zeros(6), in_world=True)
+    """`jitter` is the σ of one reading, for each of the six."""
 
-    def held(self, belief: Belief) -> ClonedPose | None:
-        """None until `take`, and again once the filter has aligned or turned."""
-        return belief.clones.get(self.name)
+    def __init__(self, name: str, layout: Layout, jitter: Array) -> None:
+        self.states, self._jitter = layout.add(name, np.zeros(6), in_world=True), jitter
 
-    def take(self, belief: Belief, row: Array, offset: tuple[Array, Array] | None = None) -> None:
-        """Replace the clone by the present pose, or by one that is an `offset` from it.
-
-        That is a small step and turn in ENU, with its Jacobian.
-        """
-        change = np.eye(len(belief.state))
-        change[self.states] = change[[*range(POSITION, VELOCITY), *range(ATTITUDE, MOTION_SIZE)]]
-        place, attitude = vector_at(belief.state, POSITION), attitude_of(belief.state)
-        if offset:
-            change[self.states] += offset[1]
-            place = moved(place, vector_at(offset[0], 0))
-            attitude = multiply(from_rotation_vector(vector_at(offset[0], 3)), attitude)
-        belief.transform(change)
-        belief.state = belief.state.copy()
-        belief.state[self.states] = 0.0
-        belief.clones = {**belief.clones, self.name: ClonedPose(belief.t, place, attitude, row)}
-
-    def attitude(self, belief: Belief) -> Quaternion:
+    def attitude(self, state: Array, held: ClonedPose) -> Quaternion:
         """The attitude of then, as it is known now."""
-        turn = from_rotation_vector(vector_at(belief.state, self.states.start + 3))
-        return multiply(turn, belief.clones[self.name].attitude)
+        turn = from_rotation_vector(vector_at(state, self.states.start + 3))
+        return multiply(turn, held.attitude)
 
-    def motion(self, belief: Belief, lever: Vector) -> tuple[Array, Quaternion, Array]:
+    def motion(
+        self, state: Array, held: ClonedPose, lever: Vector
+    ) -> tuple[Array, Quaternion, Array]:
         """How a point on the vehicle has moved and turned since, in the body axes of then.
 
         The Jacobian's rows are the move, then the angle by which the true turn is further on.
         """
-        held = belief.clones[self.name]
-        return _motion(belief.state, self.states.start, held.place, held.attitude, lever)
+        return _motion(state, self.states.start, held.place, held.attitude, lever)
+
+    def renew(self, belief: Belief, model: Model[Any], row: Array, follows: bool) -> None:
+        """Clone the pose as the sensor sees it.
+
+        If it `follows`, the clone goes where the sensor has the vehicle, so that the jitter of one
+        reading is not taken for drift. Else the chain starts again from the estimate.
+        """
+        state, errors = belief.state, model.errors[:]
+        seen, chain = view(state, belief.motion, belief.recent, errors, belief.at_rest)
+        at = Snapshot(belief, model, seen)
+        offset, jacobian = error_between(state, seen)[_POSE_ERRORS], chain[_POSE_ERRORS]
+        if follows and at.clone and (left := model.observe(at, row)):
+            to_world = np.kron(np.eye(2), to_matrix(self.attitude(seen, at.clone)))
+            to_world[:3, 3:] = np.cross(
+                rotate(attitude_of(seen), model.lever), to_world[3:, 3:].T
+            ).T
+            to_world = to_world[:, list(left.axes)]
+            offset = offset + to_world @ left.innovation
+            jacobian = jacobian - chained(to_world @ left.jacobian, chain)
+        place = moved(vector_at(state, POSITION), vector_at(offset, 0))
+        attitude = multiply(from_rotation_vector(vector_at(offset, 3)), attitude_of(state))
+        change = np.eye(len(state))
+        change[self.states] = jacobian
+        belief.transform(change)
+        belief.state = state.copy()
+        belief.state[self.states] = 0.0
+        belief.clones = {**belief.clones, model.name: ClonedPose(belief.t, place, attitude, row)}
+        if not follows:
+            belief.inflate(self.states.start, self._jitter * at.noise_scale)
+
+
+class StartChain(NamedTuple):
+    """A `Change`: this row cannot be related to the last one, so later ones count from it."""
+
+    row: Array
+
+    def apply(self, belief: Belief, model: Model[Any]) -> None:
+        assert model.clone
+        model.clone.renew(belief, model, self.row, follows=False)
 
 
 @compiled

@@ -5,18 +5,19 @@ import math
 import numpy as np
 
 from apbm_nav.config import Array, Tells
+from apbm_nav.config.records import SILENT_AFTER
 from apbm_nav.fusion.belief import Belief
 from apbm_nav.fusion.observation import Observation
 from apbm_nav.fusion.status import AidStatus
 from apbm_nav.fusion.thresholds import (
     DISAGREEMENT,
     DRIFT_MARGIN,
-    FIRST_PROBATION,
     JUDGED_TIME,
     LASTING_TIME,
     LONGEST_PLACE_RETRY,
     MAX_MISS,
     MAX_REJECTION_INTERVAL,
+    MIN_AGREEMENT_TIME,
     RETRY_TIME,
     SURE_SPEED_MARGIN,
     TROUBLE_TIME,
@@ -26,11 +27,9 @@ from apbm_nav.inertial.increments import END, GYRO_LOSS, GYRO_WANDER
 from apbm_nav.inertial.state import ATTITUDE, VELOCITY
 
 #: Their readings change whenever the vehicle moves.
-_PLACES = Tells.POSITION | Tells.MAP_POSE | Tells.RELATIVE_POSE
+_PLACES = Tells.POSITION | Tells.IN_MAP | Tells.RELATIVE_POSE
 #: Their zero may have moved while they were set aside, so they may never agree by themselves.
-OFFSET_KINDS = Tells.POSITION | Tells.MAP_POSE | Tells.HEIGHT | Tells.HEADING | Tells.MAGNETIC_FIELD
-#: In the belief's memory: when the IMU last failed to measure.
-_LAST_LOSS = "last_loss"
+OFFSET_KINDS = Tells.POSITION | Tells.IN_MAP | Tells.HEIGHT | Tells.HEADING | Tells.MAGNETIC_FIELD
 
 
 def is_frozen(belief: Belief, name: str, tells: Tells, row: Array) -> bool:
@@ -38,10 +37,10 @@ def is_frozen(belief: Belief, name: str, tells: Tells, row: Array) -> bool:
 
     A zero is no such reading: wheels rightly repeat it at every stop.
     """
-    status, key, reading = belief.status[name], f"{name}_reading", row[1:].tobytes()
-    last, since = belief.memory.get(key, (b"", 0.0))
+    status, reading = belief.status[name], row[1:].tobytes()
+    last, since = belief.readings.get(name, (b"", 0.0))
     if reading != last:
-        belief.memory[key] = (reading, belief.t)
+        belief.readings[name] = (reading, belief.t)
         if status.is_frozen:
             belief.status[name] = status._replace(is_frozen=False)
         return False
@@ -70,12 +69,12 @@ def has_loss(increment: Array) -> bool:
 def note_loss(bank: list[Belief], increment: Array) -> None:
     if has_loss(increment):
         for belief in bank:
-            belief.memory[_LAST_LOSS] = increment.item(END)
+            belief.last_loss = increment.item(END)
 
 
 def is_shaken(belief: Belief) -> bool:
     """Whether the IMU has lately been hit or saturated, so that the estimate may be anything."""
-    return belief.t - belief.memory.get(_LAST_LOSS, -math.inf) < JUDGED_TIME
+    return belief.t - belief.last_loss < JUDGED_TIME
 
 
 def is_surely_moving(belief: Belief) -> bool:
@@ -95,27 +94,27 @@ def split_off(
 ) -> tuple[Observation | None, tuple[Observation, Array]]:
     """The part of a measurement that may be fused; and all of it, with its spread, to compare.
 
-    This also counts the sensor's probation down while it agrees, and up while it does not.
+    This also counts the sensor's `aside_for` down while it agrees, and up while it does not.
     """
     status, std = belief.status[name], observation.spread(belief.covariance)
-    waited, probation = min(belief.t - status.last_tried, MAX_REJECTION_INTERVAL), status.probation
+    waited, aside_for = min(belief.t - status.last_tried, MAX_REJECTION_INTERVAL), status.aside_for
     scatter = _scatter(belief, name, observation.innovation, waited)
-    lean = status.leaning(observation.innovation / np.maximum(std, scatter), waited)
-    if any(abs(miss) > DISAGREEMENT for miss in lean[2 if status.is_vertical else 0 :]):
+    mean = status.mean_with(observation.innovation / np.maximum(std, scatter), waited)
+    if any(abs(miss) > DISAGREEMENT for miss in mean[2 if status.is_vertical else 0 :]):
         status = status._replace(disagreed=status.disagreed + waited)
-        probation = max(probation, min(probation + 4 * waited, status.full_probation))
+        aside_for = max(aside_for, min(aside_for + 4 * waited, status.time_to_agree))
     elif tells in OFFSET_KINDS or is_surely_moving(belief) or std[0] > DRIFT_MARGIN:
-        probation = max(probation - waited, 0.0)  # At rest, most wrong velocities are right.
+        aside_for = max(aside_for - waited, 0.0)  # At rest, most wrong velocities are right.
     if any(_holds_back(other, status, belief.t) for other in belief.status.values()):
-        probation = max(probation, FIRST_PROBATION)
+        aside_for = max(aside_for, MIN_AGREEMENT_TIME)
     if belief.t - status.last_fault > retry_time(tells, status.faults):
-        probation = 0.0
-    status = status._replace(probation=probation, is_vertical=status.is_vertical and probation > 0)
+        aside_for = 0.0
+    status = status._replace(aside_for=aside_for, is_vertical=status.is_vertical and aside_for > 0)
     if status.is_vertical:
         belief.status[name] = status
         return observation.first(2), (observation, std)
     belief.status[name] = status._replace(
-        last_tried=belief.t, rejected=status.rejected + 1, lean=lean
+        last_tried=belief.t, rejected=status.rejected + 1, mean_innovation=mean
     )
     return None, (observation, std)
 
@@ -133,19 +132,18 @@ def _scatter(belief: Belief, name: str, innovation: Array, waited: float) -> Arr
 
     A sensor that is only noisier than it states has to come back, so that its noise is learned.
     """
-    key = f"{name}_scatter"
-    t, last, variance = belief.memory.get(key, (-math.inf, innovation, 0.0))
+    t, last, variance = belief.scatters.get(name, (-math.inf, innovation, 0 * innovation))
     if belief.t - t > MAX_REJECTION_INTERVAL or last.shape != innovation.shape:
-        last, variance = innovation, 0.0
+        last, variance = innovation, 0 * innovation
     variance = variance + ((innovation - last) ** 2 / 2 - variance) * waited / (
         waited + LASTING_TIME
     )
-    belief.memory[key] = (belief.t, innovation, variance)
+    belief.scatters = {**belief.scatters, name: (belief.t, innovation, variance)}
     return np.sqrt(variance)
 
 
 def _holds_back(other: AidStatus, status: AidStatus, t: float) -> bool:
     """Those set aside together come back together: fixes run off long after their velocity."""
-    is_heard = t - other.last_tried < 2 * MAX_REJECTION_INTERVAL
-    is_off = max(map(abs, other.lean), default=0.0) > DISAGREEMENT
-    return other.last_fault == status.last_fault and other.probation > 0 and is_heard and is_off
+    is_heard = t - other.last_tried < SILENT_AFTER
+    is_off = max(map(abs, other.mean_innovation), default=0.0) > DISAGREEMENT
+    return other.last_fault == status.last_fault and other.aside_for > 0 and is_heard and is_off

@@ -41,8 +41,6 @@ from apbm_nav.inertial.state import (
 TURNS = tuple(2 * math.pi * index / HYPOTHESES for index in range(HYPOTHESES))
 #: No filter of the bank is further from the leader than so many of the output's σ.
 _RIVAL_SIGMAS = 3.5
-#: In the belief's memory: this winner has been set against its opposite.
-_CHALLENGED = "heading_challenged"
 
 
 def turned(belief: Belief, angle: float) -> Belief:
@@ -54,7 +52,8 @@ def turned(belief: Belief, angle: float) -> Belief:
     change = np.eye(len(error))
     for block in (slice(VELOCITY, ATTITUDE), slice(ATTITUDE, MOTION_SIZE)):
         change[block, block] = to_matrix(from_rotation_vector((0.0, 0.0, angle)))
-    result.trace, result.clones = None, {}  # No linear model spans the turn.
+    result.trace = None  # No linear model spans the turn.
+    result.lose_frame()
     result.recent = NO_MOTION
     result.transform(change)
     return result
@@ -65,7 +64,8 @@ def jump(belief: Belief, step: Vector, angle: float) -> None:
     there = turned(belief, angle)
     put_vector(there.state, POSITION, moved(vector_at(there.state, POSITION), step))
     belief.state, belief.covariance = there.state, there.covariance
-    belief.trace, belief.clones = None, {}
+    belief.trace = None
+    belief.lose_frame()
 
 
 def spread_out(belief: Belief) -> list[Belief]:
@@ -107,14 +107,14 @@ def narrowed(bank: list[Belief], drives_forward: bool) -> list[Belief]:
     ):
         return running
     winner = running[0]
+    winner.lose_frame()
     is_slow = drives_forward and abs(_forward_speed(winner)) < MAX_LIKELY_REVERSE_SPEED
-    if is_slow and not (winner.at_rest or _CHALLENGED in winner.memory):
-        winner.memory[_CHALLENGED] = True
-        winner.covariance, winner.clones = winner.covariance + scatter, {}
+    if is_slow and not (winner.at_rest or winner.is_challenged):
+        winner.covariance, winner.is_challenged = winner.covariance + scatter, True
         return [winner, _backing(winner)]
     block = slice(VELOCITY, INERTIAL_SIZE)
     scatter[block, block] += WINNER_INFLATION * running[0].covariance[block, block]
-    running[0].covariance, running[0].clones = running[0].covariance + scatter, {}
+    winner.covariance = winner.covariance + scatter
     return running[:1]
 
 

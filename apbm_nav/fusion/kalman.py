@@ -135,6 +135,13 @@ class Trace(NamedTuple):
     def starting(t: float, size: int) -> "Trace":
         return Trace(t, np.eye(size), np.zeros(size), np.zeros((size, size)))
 
+    def with_more_states(self, count: int) -> "Trace":
+        """As if they had been there all along, unrelated to the others."""
+        transition = np.eye(len(self.adjoint) + count)
+        transition[:-count, :-count] = self.transition
+        adjoint, information = (np.pad(part, (0, count)) for part in self[2:])
+        return Trace(self.since, transition, adjoint, information)
+
     def after_change(self, change: Array) -> "Trace":
         return self._replace(transition=change @ self.transition)
 

@@ -33,11 +33,11 @@ class Keyframes:
     """A chain breaks where the filter aligns again, or the heading bank changes its leader."""
 
     def __init__(self, navigator: Navigator) -> None:
-        self._navigator, size = navigator, navigator.layout.size
-        self._size = size
+        self._navigator = navigator
         #: A STATE row, whether it is linked, its last turn and its three output states; then the
-        #: state, the covariance and the trace.
-        self._spool = Spool(STATE.width + 5 + 2 * size + 3 * size * size)
+        #: state, the covariance and the trace. There is a spool for each size that the state has
+        #: had.
+        self._spools: dict[int, Spool] = {}
         self._last_kept = np.nan
         #: The solution of the step before, unless that was kept.
         self._previous: Solution | None = None
@@ -52,15 +52,15 @@ class Keyframes:
         spacing = KEYFRAME_SPACING_WITHOUT_IMU if has_no_imu else KEYFRAME_SPACING
         if solution.bank and not (linked and solution.bank[0].t - self._last_kept < spacing):
             self._keep(solution, linked)
-            solution.bank[0].trace = Trace.starting(self._last_kept, self._size)
+            solution.bank[0].trace = Trace.starting(self._last_kept, len(solution.bank[0].state))
 
     def finish(self) -> None:
         if self._previous:
             self._keep(self._previous, True)
 
     def _keep(self, solution: Solution, linked: bool) -> None:
-        leader = solution.bank[0]
-        trace = (linked and leader.trace) or Trace.starting(leader.t, self._size)
+        leader, size = solution.bank[0], len(solution.bank[0].state)
+        trace = (linked and leader.trace) or Trace.starting(leader.t, size)
         parts = (
             leader.state,
             trace.adjoint,
@@ -70,7 +70,10 @@ class Keyframes:
         )
         output = self._navigator.output_states(solution)
         head = [*solution.record(*output), linked, leader.motion[ROTATION + 2], *output]
-        self._spool.append(np.concatenate([head, *(part.ravel() for part in parts)])[None])
+        row = np.concatenate([head, *(part.ravel() for part in parts)])
+        if size not in self._spools:
+            self._spools[size] = Spool(len(row))
+        self._spools[size].append(row[None])
         self._last_kept, self._previous = leader.t, None
 
     def smoothed(self) -> Iterator[tuple[Array, bool]]:
@@ -81,13 +84,18 @@ class Keyframes:
             row = backward.rows(index, index + 1)[0]
             yield row[:-1], bool(row[-1])
 
+    def _last_to_first(self) -> Iterator[tuple[int, Array]]:
+        for size, spool in reversed(self._spools.items()):
+            for index in reversed(range(len(spool))):
+                yield size, spool.rows(index, index + 1)[0]
+
     def _backward(self) -> Iterator[Array]:
-        size = self._size
+        size = self._navigator.layout.size
         adjoint, information = np.zeros(size), np.zeros((size, size))
         later, later_linked, later_turn = np.full(STATE.width, np.nan), False, 0.0
         swing: float | None = None
-        for index in reversed(range(len(self._spool))):
-            kept = self._spool.rows(index, index + 1)[0]
+        for size, kept in self._last_to_first():
+            adjoint, information = adjoint[:size], information[:size, :size]
             row, (linked, turn, *output), vectors, matrices = np.split(
                 kept, np.cumsum([STATE.width, 5, 2 * size])
             )

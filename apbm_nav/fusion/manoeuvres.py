@@ -15,8 +15,8 @@ from apbm_nav.geo.vectors import AXES, cross, vector_at
 from apbm_nav.inertial.increments import MISSING, NO_IMU
 from apbm_nav.inertial.state import ATTITUDE, GYRO_BIAS, POSITION, VELOCITY, YAW
 
-#: In the belief's memory: when a velocity, a rate, and anything else was last measured.
-_VELOCITY, _RATE, _OTHER = (f"manoeuvre_{name}" for name in ("velocity", "rate", "other"))
+#: The places in `Belief.measured_at`.
+_VELOCITY, _RATE, _OTHER = range(3)
 
 
 def allow_manoeuvre(
@@ -36,9 +36,11 @@ def allow_manoeuvre(
             belief.inflate(ATTITUDE, [MANOEUVRE_RATE * seconds] * 2)
 
 
-def _seconds_since(belief: Belief, key: str) -> float:
-    last, belief.memory[key] = belief.memory.get(key, belief.t), belief.t
-    return min(belief.t - last, MAX_REJECTION_INTERVAL)
+def _seconds_since(belief: Belief, what: int) -> float:
+    times = list(belief.measured_at)
+    seconds, times[what] = belief.t - times[what], belief.t
+    belief.measured_at = tuple(times)
+    return min(seconds, MAX_REJECTION_INTERVAL) if seconds > 0 else 0.0
 
 
 def _change_velocity(belief: Belief, directions: Array, seconds: float) -> None:

@@ -1,9 +1,9 @@
 """One step of navigation: an increment, and the measurements that fall inside it."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,17 +15,16 @@ from apbm_nav.fusion.advice import Advice
 from apbm_nav.fusion.aid import Aid, Update
 from apbm_nav.fusion.alignment import Aligner
 from apbm_nav.fusion.anchor import Anchor
-from apbm_nav.fusion.belief import Layout
 from apbm_nav.fusion.calibration import Calibration
 from apbm_nav.fusion.faults import is_shaken, note_loss
 from apbm_nav.fusion.kalman import is_finite
+from apbm_nav.fusion.layout import Layout
 from apbm_nav.fusion.pose import Pose, pose_of_record
 from apbm_nav.fusion.propagation import Propagator
 from apbm_nav.fusion.rest import RestDetector
 from apbm_nav.fusion.solution import Solution
 from apbm_nav.fusion.status import AidStatus
 from apbm_nav.fusion.thresholds import (
-    CONFIRMED_FOR,
     DATUM_STD,
     DATUM_WAIT,
     DOUBTED_IMU_DENSITY,
@@ -62,7 +61,7 @@ from apbm_nav.inertial.state import ATTITUDE, GYRO_BIAS, GYRO_SCALE, POSITION, V
 _CONSUMER_BIAS_STD = np.repeat([GRADES["consumer"][f"imu.{s}_bias"] for s in ("gyro", "accel")], 3)
 #: The sensors whose newest row is kept for the next alignment.
 _TO_ALIGN_BY = (
-    Tells.EARTH_FIXED | Tells.MAP_POSE | Tells.HEADING | Tells.ORIENTATION | Tells.MAGNETIC_FIELD
+    Tells.EARTH_FIXED | Tells.IN_MAP | Tells.HEADING | Tells.ORIENTATION | Tells.MAGNETIC_FIELD
 )
 
 
@@ -96,7 +95,7 @@ class Navigator:
         behaviour: Behaviour,
         layout: Layout,
         aids: list[Aid],
-        advice: Sequence[Advice] = (),
+        advice: Sequence[Advice[Any]] = (),
     ) -> None:
         self._settings, self._behaviour = settings, behaviour
         self.layout, self.aids = layout, aids
@@ -104,38 +103,58 @@ class Navigator:
             a.stream: [b for b in aids if b.stream is a.stream] for a in aids if a.stream
         }
         self.advice = {one.stream: one for one in advice}
+        self._correcting = {one.corrects: one for one in advice if one.corrects}
         self._constraints = [aid for aid in aids if not aid.stream]
-        self._clocked = [aid for aid in aids if aid.tells in Tells.FIX | Tells.MAP_POSE]
         self._is_imu_placed = bool(settings.vector("imu.lever_arm").any())
-        self.calibration = Calibration(settings, layout)
+        possible = Layout(settings, behaviour.stays_level)
+        for aid in aids:
+            aid.model.declare(possible)
+        self.calibration = Calibration(settings, layout, possible)
+        #: The aids whose states the filter has.
+        self._present: list[Aid] = []
+        self.add_states_of(self._constraints)
         self._resetting = [aid for aid in aids if aid.tells in Tells.FIX | Tells.VELOCITY]
         self._compasses = [aid for aid in aids if aid.tells is Tells.MAGNETIC_FIELD]
-        self._drives_forward = any(a.tells is Tells.NO_SLIP and "left" in a.axes for a in aids)
-        arms = (math.hypot(*aid.lever[:2]) for aid in aids if aid.tells in Tells.FIX)
-        spreads = (layout.std[a.errors.arm] for a in self._clocked if a.errors.arm >= 0)
-        self._longest_arm = max(arms, default=0.0) + 5 * max(spreads, default=0.0)
+        self._drives_forward = any(
+            a.tells is Tells.NO_SLIP and "left" in a.model.axes for a in aids
+        )
         self._propagator = Propagator(settings, layout)
         self._aligner = Aligner(settings, layout, aids, self.calibration)
-        self._travelling = [aid for aid in aids if aid.tells in Tells.TRAVEL]
         self._datum_wait = DATUM_WAIT * any(aid.tells in Tells.FIX for aid in aids)
         self._feels_earth_rate = settings.number("imu.gyro_bias") < 10 * EARTH_RATE
         self._rest = RestDetector(settings, behaviour.max_rest_speed_std)
         has_level_gyros = settings.text("mechanization") == "strapdown"
         self._can_gyrocompass = has_level_gyros and settings.number("imu.gyro_bias") < EARTH_RATE
 
-    def first_solution(self) -> Solution:
+    def add_states_of(self, aids: list[Aid]) -> None:
+        for aid in aids:
+            aid.model.declare(self.layout)
+        self.calibration.extend()
+        self._present = [aid for aid in self.aids if aid in aids or aid in self._present]
+        self._placing = [aid.model for aid in self._present if aid.tells in Tells.PLACING]
+        for aid in self._present:
+            aid.hold_unobservable(self.layout)
+
+    def _extend(self, solution: Solution) -> None:
+        for belief in solution.bank:
+            if len(belief.state) < self.layout.size:
+                self._aligner.extend(belief)
+
+    def first_solution(self, learned: Mapping[str, Any]) -> Solution:
         anchor, status = Anchor.of(self._settings), {aid.name: AidStatus() for aid in self.aids}
-        return Solution([], self._aligner.first_data(anchor), status, anchor)
+        data = replace(self._aligner.first_data(anchor), learned=learned)
+        return Solution([], data, status, anchor)
 
     def step(
         self, before: Solution, increment: Array, measurements: Sequence[Measurement], replay: bool
     ) -> tuple[Solution, list[Update]]:
         """The solution at the end of `increment`, and the updates that were not reported before."""
         solution = before.copy()
+        self._extend(solution)
         if increment[GAP] > MAX_GAP:
             increment = self._coast_over_gap(solution, increment)
         elif not solution.alignment and increment[MISSING] != solution.bank[0].motion[MISSING]:
-            solution.gathered = None  # An IMU has turned up.
+            solution.next_alignment = None  # An IMU has turned up.
             solution.stop(replace(solution.pose(), tilt=None, calibration=None))
         if self.advice and not solution.alignment:
             increment = self._take_advice(solution, increment, measurements)
@@ -163,8 +182,8 @@ class Navigator:
         if self.calibration.loaded:
             for belief in solution.bank:
                 self.calibration.review(belief)
-        if solution.gathered:
-            self._gather(solution, increment)
+        if solution.next_alignment:
+            self._step_off_earth(solution, increment)
         if not solution.alignment:
             self._realign_if_lost(solution, before, bool(measurements))
         if solution.alignment and solution.anchor is not before.anchor:
@@ -178,16 +197,17 @@ class Navigator:
         """
         if solution.anchor.tie.is_relative:
             return -1, self.layout.base, -1
-        heard = (a for a in self._clocked if solution.status[a.name].last_tried > -math.inf)
-        aid = next(heard, self._clocked[0] if self._clocked else None)
-        if aid is None:
+        placing = [m for m in self._placing if max(m.errors) < len(solution.bank[0].state)]
+        heard = (m for m in placing if solution.status[m.name].last_tried > -math.inf)
+        model = next(heard, placing[0] if placing else None)
+        if model is None:
             return -1, -1, -1
         # A pose with no lever arm is that of base_link, wherever the IMU may be.
-        is_base = aid.tells is Tells.MAP_POSE and not (self._is_imu_placed or any(aid.lever))
+        is_base = model.tells in Tells.IN_MAP and not (self._is_imu_placed or any(model.lever))
         return (
-            (aid.errors.clock, aid.errors.arm, -1)
+            (model.errors.clock, model.errors.arm, -1)
             if is_base
-            else (aid.errors.clock, -1, aid.errors.arm)
+            else (model.errors.clock, -1, model.errors.arm)
         )
 
     def doubt_grade(self, solution: Solution) -> None:
@@ -204,7 +224,7 @@ class Navigator:
             state, motions = solution.bank[0].state, (solution.bank[0].motion, increment)
             mean_rate = sum(true_rate(state, vector_at(motion, RATE))[2] for motion in motions) / 2
             pose = pose.turned(gap * mean_rate, self._behaviour.steers)
-        solution.gathered = None
+        solution.next_alignment = None
         solution.stop(pose)
         increment = increment.copy()
         increment[START] = increment[END]
@@ -233,16 +253,26 @@ class Navigator:
                 self._set_pose(solution, increment, taken)
             elif taken.stream.tells is Tells.DATUM:
                 self._set_datum(solution, increment, vector_at(taken.row, 1))
-            elif solution.gathered and taken.stream.tells in _TO_ALIGN_BY:
-                solution.gathered = solution.gathered.with_measurement(taken.stream, taken.row)
-            for aid in self.by_stream.get(taken.stream, ()):
+            elif solution.next_alignment and taken.stream.tells in _TO_ALIGN_BY:
+                solution.next_alignment = solution.next_alignment.with_measurement(
+                    taken.stream, taken.row
+                )
+            aids = self.by_stream.get(taken.stream, [])
+            if aids and aids[0] not in self._present:
+                self.add_states_of(aids)
+                self._extend(solution)
+            for aid in aids:
                 if solution.alignment:
-                    if aid.tells in Tells.FIX or not solution.idle_status[aid.name].probation:
+                    if aid.tells in Tells.FIX or not solution.idle_status[aid.name].aside_for:
                         data = solution.alignment.with_measurement(taken.stream, taken.row)
                         solution.alignment = data
-                elif _can_fuse(aid, solution, taken):
+                elif aid.fits_frame(solution.anchor.tie, taken.row) and aid.is_due(
+                    solution.bank[0], taken.t
+                ):
                     self._predict(solution, increment, taken.t)
-                    results = _fuse(aid, solution, taken.row)
+                    advice = self._correcting.get(taken.stream)
+                    row = advice.corrected(solution.bank[0], taken.row) if advice else taken.row
+                    results = _fuse(aid, solution, row)
                     updates += [] if taken.seen else results
                     continue
                 solution.count_skipped(aid.name)
@@ -267,7 +297,7 @@ class Navigator:
             self._propagator.propagate(belief, part)
 
     def _align(self, solution: Solution, motion: Array) -> None:
-        """Start from what was gathered. Until that is level, start again at each step.
+        """Start from what was seen. Until that is level, start again at each step.
 
         A vehicle that only knows where it started cannot wait so long: its way would be lost.
         """
@@ -277,30 +307,31 @@ class Navigator:
         if solution.realignments:
             self.doubt_grade(solution)
         solution.heading_known = len(solution.bank) == 1
-        solution.is_pinned &= tie.is_relative
+        solution.is_held_at_start &= tie.is_relative
         if data.is_level or tie.is_relative or motion[MISSING]:
             solution.alignment = None
-            solution.gathered = None if tie is Tie.EARTH else replace(data, latest={})
+            solution.next_alignment = None if tie is Tie.EARTH else replace(data, latest={})
 
-    def _gather(self, solution: Solution, increment: Array) -> None:
+    def _step_off_earth(self, solution: Solution, increment: Array) -> None:
         """A step of a vehicle that is not yet placed on the Earth."""
-        assert solution.gathered is not None
-        solution.gathered = solution.gathered.with_increment(increment)
+        assert solution.next_alignment is not None
+        solution.next_alignment = solution.next_alignment.with_increment(increment)
         if self._feels_earth_rate and not (solution.anchor.tie.is_on_earth or increment[MISSING]):
             walk = EARTH_RATE * math.sqrt((increment[END] - increment[START]) / EARTH_RATE_TIME)
             for belief in solution.bank:
                 belief.inflate(GYRO_BIAS, [walk] * 2)
-        if solution.is_pinned:
+        if solution.is_held_at_start:
             leader = solution.bank[0]
+            is_related = leader.clones or leader.own_in_frame
             variance = leader.covariance.diagonal()[VELOCITY:ATTITUDE].min()
-            solution.is_pinned = variance > MAX_REST_SPEED**2 and not leader.clones
-            if solution.is_pinned:
-                self._aligner.pin(leader, solution.gathered.duration)
+            solution.is_held_at_start = variance > MAX_REST_SPEED**2 and not is_related
+            if solution.is_held_at_start:
+                self._aligner.hold_at_start(leader, solution.next_alignment.duration)
         self._improve_anchor(solution, increment)
 
     def _improve_anchor(self, solution: Solution, increment: Array) -> None:
-        """If what was gathered ties the estimate better than before, align again from that."""
-        data, anchor = solution.alignment or solution.gathered, solution.anchor
+        """If what was seen ties the estimate better than before, align again from that."""
+        data, anchor = solution.alignment or solution.next_alignment, solution.anchor
         if data is None or anchor.tie is Tie.EARTH:
             return
         seen = self._aligner.seen(data, increment.item(END)) if data.latest else None
@@ -321,13 +352,11 @@ class Navigator:
         pose = solution.pose()
         if solution.alignment:
             return pose
-        assert solution.gathered is not None
-        since = pose.t - CONFIRMED_FOR
-        is_confirmed = any(solution.status[aid.name].last_used > since for aid in self._travelling)
+        assert solution.next_alignment is not None
         pose = self._aligner.carried_over(pose.in_body_axes())
-        if not is_confirmed:
+        if not solution.bank[0].is_using(Tells.TRAVEL):
             pose = replace(pose, velocity=None, velocity_std=UNKNOWN_SPEED_STD)
-        if pose.tilt_std > MIN_LEVELLING_STD or solution.gathered.duration < LEVELLING_TIME:
+        if pose.tilt_std > MIN_LEVELLING_STD or solution.next_alignment.duration < LEVELLING_TIME:
             pose = replace(pose, tilt=None, calibration=None)
         return pose
 
@@ -365,13 +394,19 @@ class Navigator:
         waiting = leader.at_rest and not (self._can_gyrocompass or compass)
         if len(solution.bank) == 1:
             if not waiting:
-                leader.inflate(POSITION, [self._longest_arm] * 2)
+                leader.inflate(POSITION, [self._longest_arm()] * 2)
                 solution.bank = heading.spread_out(leader)
         elif waiting and heading.is_undecided(solution.bank):
             solution.bank = [leader]
         else:
             solution.bank = heading.narrowed(solution.bank, self._drives_forward)
             solution.heading_known = len(solution.bank) == 1
+
+    def _longest_arm(self) -> float:
+        """How far the IMU may be from where a position is measured."""
+        arms = (math.hypot(*m.lever[:2]) for m in self._placing if m.tells in Tells.FIX)
+        spreads = (self.layout.std[m.errors.arm] for m in self._placing if m.errors.arm >= 0)
+        return max(arms, default=0.0) + 5 * max(spreads, default=0.0)
 
     def _realign_if_lost(self, solution: Solution, before: Solution, was_measured: bool) -> None:
         """Align again when the filter is past mending."""
@@ -413,20 +448,11 @@ def _restart(solution: Solution, pose: Pose) -> None:
         solution.stop(pose)
 
 
-def _can_fuse(aid: Aid, solution: Solution, taken: Measurement) -> bool:
-    tie = solution.anchor.tie
-    if tie is not Tie.EARTH and (
-        aid.tie(taken.row) > tie or (aid.tells in Tells.EARTH_FIXED and not tie.is_on_earth)
-    ):
-        return False
-    return aid.is_due(solution.bank[0], taken.t)
-
-
 def _fuse(aid: Aid, solution: Solution, row: Array) -> list[Update]:
     """Apply to every filter, and return the leader's updates."""
     if len(solution.bank) == 1:
-        return aid.fuse_all(solution.bank[0], row)
-    updates = [aid.fuse_all(belief, row) for belief in solution.bank]
+        return [] if aid.tells is solution.bank[0].refined else aid.fuse(solution.bank[0], row)
+    updates = [[] if aid.tells is one.refined else aid.fuse(one, row) for one in solution.bank]
     if all(updates):  # Likelihoods compare only on the same data.
         for belief, its_own in zip(solution.bank, updates, strict=True):
             belief.log_likelihood += sum(result.log_likelihood for result in its_own)

@@ -17,6 +17,8 @@ class Observation(NamedTuple):
     noise: Array
     #: The first component's place in `Aid.axes`, or a satellite's number; or each one's place.
     axis: int | tuple[int, ...] = 0
+    #: The reading itself shows that the vehicle is not at rest.
+    shows_motion: bool = False
 
     @property
     def axes(self) -> Sequence[int]:
@@ -34,7 +36,9 @@ class Observation(NamedTuple):
 
     def first(self, count: int) -> "Observation":
         noise = self.noise[:count] if self.noise.ndim == 1 else self.noise[:count, :count]
-        return Observation(self.innovation[:count], self.jacobian[:count], noise)
+        return Observation(
+            self.innovation[:count], self.jacobian[:count], noise, 0, self.shows_motion
+        )
 
     def measured(self) -> "Observation | None":
         """Without the components that are NaN. None if that is all of them."""
@@ -42,7 +46,10 @@ class Observation(NamedTuple):
         if len(kept) in (0, len(self.innovation)):
             return self if len(kept) else None
         noise = self.noise[kept] if self.noise.ndim == 1 else self.noise[np.ix_(kept, kept)]
-        return Observation(self.innovation[kept], self.jacobian[kept], noise, tuple(kept.tolist()))
+        axes = tuple(kept.tolist())
+        return Observation(
+            self.innovation[kept], self.jacobian[kept], noise, axes, self.shows_motion
+        )
 
     def decorrelated(self) -> tuple[Array, Array, Array]:
         """The innovation, Jacobian and variances of an equal measurement with independent noise.

@@ -6,8 +6,9 @@ import numpy as np
 
 from apbm_nav.compiled import compiled
 from apbm_nav.config import Array, Settings
-from apbm_nav.fusion.belief import Belief, Layout
+from apbm_nav.fusion.belief import Belief
 from apbm_nav.fusion.kalman import predict
+from apbm_nav.fusion.layout import Layout
 from apbm_nav.fusion.view import remembered
 from apbm_nav.inertial import kinematic, riss, strapdown
 from apbm_nav.inertial.increments import (
@@ -44,15 +45,16 @@ class Propagator:
         )
 
     def propagate(self, belief: Belief, increment: Array) -> None:
-        layout = self._layout
+        size = len(belief.state)
+        rates = self._layout.decay_rate[:size], self._layout.walk_density[:size]
         given = (belief.state, belief.covariance, increment, self._noise, belief.imu_noise_scale)
         if increment[MISSING]:
-            result = _by_kinematics(*given, layout.decay_rate, layout.walk_density)
+            result = _by_kinematics(*given, *rates)
         elif self._mechanization == STRAPDOWN:
-            result = _by_strapdown(*given, layout.decay_rate, layout.walk_density)
+            result = _by_strapdown(*given, *rates)
         else:
             planar = self._mechanization == RISS_2D
-            result = _by_riss(*given, layout.decay_rate, layout.walk_density, planar)
+            result = _by_riss(*given, *rates, planar)
         dt = increment.item(END) - increment.item(START)
         belief.recent = remembered(belief.recent, belief.state, result[0], dt)
         belief.state, belief.covariance, rows, decay = result

@@ -6,6 +6,7 @@ import numpy as np
 
 from apbm_nav.compiled import compiled
 from apbm_nav.config import Array, Settings
+from apbm_nav.config.records import STATE
 from apbm_nav.config.spool import Spool
 from apbm_nav.fusion.keyframes import Keyframes
 from apbm_nav.fusion.navigator import Navigator
@@ -15,7 +16,7 @@ from apbm_nav.inertial.increments import END
 from apbm_nav.inertial.mechanization import advance, mechanization_of
 from apbm_nav.inertial.state import INERTIAL_SIZE, MOTION_SIZE, corrected, error_between
 
-_INERTIAL = slice(1, 1 + INERTIAL_SIZE)
+_INERTIAL, _TRUST = slice(1, 1 + INERTIAL_SIZE), STATE.index("trust")
 
 
 class Smoother:
@@ -81,7 +82,7 @@ def _between(first: Array, last: Array, samples: Array, mechanization: int) -> A
     """A STATE row for each sample: the IMU's motion from `first`, bent evenly to end at `last`."""
     shares = (samples[:, END] - first[0]) / (last[0] - first[0])
     rows = first + shares[:, None] * (last - first)
-    rows[:, 0] = samples[:, END]
+    rows[:, 0], rows[:, _TRUST:] = samples[:, END], last[_TRUST:]
     path = _integrated(first[_INERTIAL].copy(), samples, mechanization)
     miss = error_between(path[-1], last[_INERTIAL])
     rows[:, 1 : 1 + MOTION_SIZE] = _bent(path, miss, shares)[:, :MOTION_SIZE]

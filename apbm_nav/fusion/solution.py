@@ -1,13 +1,15 @@
 """All that the navigator knows at one time, and the STATE record that sums it up."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from apbm_nav.compiled import compiled
 from apbm_nav.config import Array
-from apbm_nav.config.records import STATE, Tie
+from apbm_nav.config.records import STATE, Tie, Trust
 from apbm_nav.fusion import heading
 from apbm_nav.fusion.alignment import AlignmentData
 from apbm_nav.fusion.anchor import Anchor
@@ -19,20 +21,30 @@ from apbm_nav.fusion.status import AidStatus
 from apbm_nav.fusion.thresholds import (
     DOUBT_TIME,
     HANDOVER_INFLATION,
+    KNOWN_SPEED_STD,
     SMALL_ARM_ERROR,
     UNKNOWN_SPEED_STD,
     UNKNOWN_YAW_VARIANCE,
 )
 from apbm_nav.geo.earth import step_between
 from apbm_nav.geo.vectors import ZERO, Vector, as_vector, vector_at
-from apbm_nav.inertial.state import GYRO_BIAS, GYRO_SCALE, INERTIAL_SIZE, MOTION_SIZE, POSITION, YAW
+from apbm_nav.inertial.state import (
+    ATTITUDE,
+    GYRO_BIAS,
+    GYRO_SCALE,
+    INERTIAL_SIZE,
+    MOTION_SIZE,
+    POSITION,
+    VELOCITY,
+    YAW,
+)
 
 _INERTIAL = STATE.span("lat", "accel_scale_z")
 _BIAS_STD = STATE.span("std_gyro_bias_x", "std_accel_bias_z")
 _COVARIANCE = STATE.span("cov_00", "cov_88")
 _ORIGIN = STATE.span("origin_lat", "origin_alt")
 _TIE, _BASE_AHEAD = STATE.index("tie"), STATE.index("base_ahead")
-_HEADING_KNOWN = STATE.index("heading_known")
+_HEADING_KNOWN, _TRUST = STATE.index("heading_known"), STATE.index("trust")
 _FIRST_BIAS_STD, _FIRST_COVARIANCE = _BIAS_STD.start, _COVARIANCE.start
 
 
@@ -46,17 +58,19 @@ class Solution:
     idle_status: dict[str, AidStatus]
     anchor: Anchor
     #: Until the vehicle is placed on the Earth: what a new alignment would go by.
-    gathered: AlignmentData | None = None
+    next_alignment: AlignmentData | None = None
     heading_known: bool = False
     reset_times: tuple[float, ...] = ()
     realignments: int = 0
     #: Nothing has yet told where the vehicle is, or how fast it moves.
-    is_pinned: bool = True
+    is_held_at_start: bool = True
     #: When the position could as well have been another, and the ENU step to that one.
     doubt: tuple[float, Vector] = (-math.inf, ZERO)
     #: How often the other sensors have contradicted the IMU, and until when it is hardly trusted.
     imu_faults: int = 0
     imu_doubted_until: float = -math.inf
+    #: As it was judged after the step.
+    trust: Trust = Trust.STARTING
 
     @property
     def doubts_imu(self) -> bool:
@@ -65,6 +79,10 @@ class Solution:
     @property
     def status(self) -> dict[str, AidStatus]:
         return self.idle_status if self.alignment else self.bank[0].status
+
+    @property
+    def learned(self) -> Mapping[str, Any]:
+        return self.alignment.learned if self.alignment else self.bank[0].learned
 
     @property
     def all_statuses(self) -> list[dict[str, AidStatus]]:
@@ -77,14 +95,15 @@ class Solution:
             self.alignment,
             self.idle_status.copy(),
             self.anchor,
-            self.gathered,
+            self.next_alignment,
             self.heading_known,
             self.reset_times,
             self.realignments,
-            self.is_pinned,
+            self.is_held_at_start,
             self.doubt,
             self.imu_faults,
             self.imu_doubted_until,
+            self.trust,
         )
 
     def count_skipped(self, aid: str) -> None:
@@ -102,13 +121,14 @@ class Solution:
         leader = self.bank[0]
         return pose_of_state(leader.t, leader.state, self._covariance(), self.heading_known)
 
-    def stop(self, pose: Pose) -> None:
-        """Go back to aligning, with `pose` as all that is known."""
+    def stop(self, pose: Pose, forgets: bool = False) -> None:
+        """Go back to aligning, from `pose`. What was learned stays, unless it `forgets`."""
         self.idle_status = {
             name: s._replace(rejected_for=0.0, misfit=1.0) for name, s in self.status.items()
         }
-        data = replace(self.gathered or AlignmentData(), pose=pose)
-        self.bank, self.alignment, self.gathered, self.heading_known = [], data, None, False
+        learned = {} if forgets else self.learned
+        data = replace(self.next_alignment or AlignmentData(), pose=pose, learned=learned)
+        self.bank, self.alignment, self.next_alignment, self.heading_known = [], data, None, False
 
     def take_over(self, row: Array) -> None:
         """Go on from a STATE row that an earlier navigator made."""
@@ -117,7 +137,7 @@ class Solution:
         # Without the scales and the correlations, the biases are known less well than they were.
         variance = np.append(motion, (HANDOVER_INFLATION * row[_BIAS_STD]) ** 2)
         self.stop(pose_of_state(row.item(0), state, np.diag(variance), bool(row[_HEADING_KNOWN])))
-        self.is_pinned = False
+        self.is_held_at_start = False
         self.anchor = Anchor(as_vector(row[_ORIGIN]), Tie(int(row[_TIE])), self.anchor.datum)
 
     def record(self, clock: int = -1, base: int = -1, arm: int = -1) -> Array:
@@ -131,7 +151,23 @@ class Solution:
             leader.at_rest,
             anchor.tie,
         )
+        row[_TRUST:] = (self.trust, *self._known())
         return row
+
+    def _known(self) -> tuple[bool, ...]:
+        """For each of `KNOWN`.
+
+        With no datum and no sensor of a place, the start defines the map.
+        """
+        anchor, runs = self.anchor, not self.alignment
+        speed_variance = self.bank[0].covariance.diagonal()[VELOCITY:ATTITUDE].max()
+        is_placed = anchor.datum is None or not anchor.tie.is_relative
+        return (
+            runs,
+            runs and not self.is_held_at_start and speed_variance < KNOWN_SPEED_STD**2,
+            runs and is_placed and self.trust is not Trust.LOST,
+            runs and self.heading_known and (is_placed or anchor.tie is Tie.HEADING),
+        )
 
     def _covariance(self) -> Array:
         """The leader's covariance, widened to cover every heading that is still possible."""
@@ -142,9 +178,9 @@ class Solution:
             )
         if len(self.bank) > 1:
             return covariance + heading.doubt_about_leader(self.bank)
-        if self.is_pinned and self.gathered:
+        if self.is_held_at_start and self.next_alignment:
             return inflated(
-                covariance, POSITION, np.full(3, UNKNOWN_SPEED_STD * self.gathered.duration)
+                covariance, POSITION, np.full(3, UNKNOWN_SPEED_STD * self.next_alignment.duration)
             )
         if not self.heading_known:
             covariance = covariance.copy()

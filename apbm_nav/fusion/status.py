@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 from apbm_nav.config import Array
 from apbm_nav.fusion.thresholds import (
-    FIRST_PROBATION,
+    AGREEMENT_TIME_FACTOR,
     LASTING_TIME,
+    MAX_AGREEMENT_TIME,
     MAX_MISS,
-    MAX_PROBATION,
     MAX_REJECTION_INTERVAL,
+    MIN_AGREEMENT_TIME,
     MISFIT_TIME,
     NIS_WEIGHT,
-    PROBATION_FACTOR,
 )
 
 
@@ -33,10 +33,10 @@ class AidStatus(NamedTuple):
     #: The same over the last few seconds.
     misfit: float = 1.0
     #: For each component, the mean innovation of the last seconds, in its σ. Noise cancels in it.
-    lean: tuple[float, ...] = ()
+    mean_innovation: tuple[float, ...] = ()
     last_reset: float = -math.inf
     #: Above zero, it is set aside, and has to agree for so many seconds more.
-    probation: float = 0.0
+    aside_for: float = 0.0
     #: Only its vertical part is set aside.
     is_vertical: bool = False
     #: How often it has been set aside, and when last.
@@ -63,28 +63,34 @@ class AidStatus(NamedTuple):
             0.0 if used else self.rejected_for + waited,
             self.mean_nis + NIS_WEIGHT * (nis - self.mean_nis),
             past.misfit + (nis - past.misfit) * waited / (waited + MISFIT_TIME),
-            past.leaning(misses, waited),
+            past.mean_with(misses, waited),
             t if is_reset else self.last_reset,
             *self[11:],
         )
 
-    def leaning(self, misses: Array, waited: float) -> tuple[float, ...]:
-        weight, lean = waited / (waited + LASTING_TIME), self.lean + (0.0,) * len(misses)
-        pairs = zip(lean, misses.tolist(), strict=False)
+    def mean_with(self, misses: Array, waited: float) -> tuple[float, ...]:
+        weight, means = (
+            waited / (waited + LASTING_TIME),
+            self.mean_innovation + (0.0,) * len(misses),
+        )
+        pairs = zip(means, misses.tolist(), strict=False)
         return tuple(
             [old + (max(-MAX_MISS, min(new, MAX_MISS)) - old) * weight for old, new in pairs]
         )
 
     def set_aside(self, t: float, is_vertical: bool) -> "AidStatus":
         aside = self._replace(faults=self.faults + 1, last_fault=t, is_vertical=is_vertical)
-        return aside._replace(probation=self.full_probation, rejected_for=0.0, misfit=1.0)
+        return aside._replace(aside_for=self.time_to_agree, rejected_for=0.0, misfit=1.0)
 
     @property
-    def fused_lean(self) -> float:
-        """The worst lean, but for that of a vertical part that is set aside."""
-        return max(map(abs, self.lean[:2] if self.is_vertical else self.lean), default=0.0)
+    def worst_mean(self) -> float:
+        """The largest mean innovation, but for that of a vertical part that is set aside."""
+        return max(
+            map(abs, self.mean_innovation[:2] if self.is_vertical else self.mean_innovation),
+            default=0.0,
+        )
 
     @property
-    def full_probation(self) -> float:
+    def time_to_agree(self) -> float:
         """The longer it has disagreed, the longer it has to agree before it is let back."""
-        return min(FIRST_PROBATION + PROBATION_FACTOR * self.disagreed, MAX_PROBATION)
+        return min(MIN_AGREEMENT_TIME + AGREEMENT_TIME_FACTOR * self.disagreed, MAX_AGREEMENT_TIME)

@@ -19,16 +19,23 @@ SAME_TIME = 1e-5
 #: Share of a clock offset's first σ, per √s. Two clocks drift apart, too.
 CLOCK_DRIFT = 0.01
 
+#: m. A jump of the estimate by more than this, plus 5σ of the fix, waits for a second fix to agree.
+LARGE_JUMP = 15.0
+#: m/s. How fast two such fixes may drift apart beyond 3σ: usually, and once the aid has timed out.
+JUMP_DRIFT = (2.0, 50.0)
+#: s. Readings this close belong to one epoch of a receiver.
+SAME_EPOCH = 1.5
+
 # Faults that last
 
 #: s. The time over which an aid's misfit, its recent mean NIS, is taken.
 MISFIT_TIME = 3.0
 #: An aid is in trouble above this misfit, or once it has been rejected for so many seconds.
 TROUBLE_MISFIT, TROUBLE_TIME = 5.0, 1.4
-#: σ. Or once its innovations lean to one side by this much: the estimate may be following it.
-#: Beyond the second, the IMU is a suspect too.
-TROUBLE_LEAN, GROSS_LEAN = 1.5, 3.5
-#: s and steps. How much of the past is run again without a suspect, at most; and the part judged.
+#: σ. Or once its innovations have a mean of this size: the estimate may be following it.
+#: Beyond the second, the IMU is tested too.
+TROUBLE_MEAN, GROSS_MEAN = 1.5, 3.5
+#: s and steps. How much of the past is run again without a sensor, at most; and the part judged.
 TRIAL_TIME, TRIAL_STEPS, JUDGED_TIME = 20.0, 500, 6.0
 #: s. Between the solutions that a trial can start from.
 CHECKPOINT_INTERVAL = 2.0
@@ -36,9 +43,10 @@ CHECKPOINT_INTERVAL = 2.0
 MIN_TRIAL_INTERVAL, MAX_TRIAL_INTERVAL = 1.5, 60.0
 #: s. The time constant with which that interval shrinks again while all is well.
 TRIAL_RECOVERY_TIME = 60.0
-#: σ. Trouble is tried ahead of its time once it leans so much more than at the last trial.
-WORSE_LEAN = 1.5
-#: Without a faulty aid, the mean NIS of its witnesses is below this.
+#: σ. Trouble is tried ahead of its time once its mean innovation is so much larger than at the last
+#: trial.
+WORSE_MEAN = 1.5
+#: Without a faulty aid, the mean NIS of its cross-checks is below this.
 AGREEMENT = 3.0
 #: σ and s. An aid disagrees if the mean of its innovations over that time is beyond this.
 DISAGREEMENT, LASTING_TIME = 2.5, 1.5
@@ -46,11 +54,13 @@ DISAGREEMENT, LASTING_TIME = 2.5, 1.5
 MAX_MISS = 6.0
 #: A velocity fits the fixes if it misses the way between them by less than these: m, and a share.
 WAY_MARGIN, WAY_SHARE = 2.0, 0.15
-#: σ. A miss that convicts on weaker evidence: mild trouble, or a sensor of travel as the witness.
+#: σ. A miss that shows a fault on weaker evidence: mild trouble, or a sensor of travel as the
+#: cross-check.
 GROSS_MISS = 5.0
-#: One suspect is the clear culprit if the others' witnesses fit so many times worse.
+#: One fault is the clear one if the others' cross-checks fit so many times worse.
 CLEAR_MARGIN = 2.0
-#: m/s and rad. A suspect may have done harm before a trial starts, so the trial doubts that much.
+#: m/s and rad. A faulty sensor may have done harm before a trial starts, so the trial doubts that
+#: much.
 TRIAL_VELOCITY_STD, TRIAL_YAW_STD = 0.3, 0.3
 #: rad²/s and m²/s³. The noise of an IMU that is doubted: it may miss a whole turn or push.
 DOUBTED_IMU_DENSITY = (0.03**2, 0.03**2, 0.25**2, 1.0, 1.0, 1.0)
@@ -58,7 +68,7 @@ DOUBTED_IMU_DENSITY = (0.03**2, 0.03**2, 0.25**2, 1.0, 1.0, 1.0)
 IMU_DOUBT_TIMES = (5.0, 20.0)
 #: s. How long an aid that is set aside has to agree, at least and at most; and how many seconds
 #: more for each that it has disagreed.
-FIRST_PROBATION, MAX_PROBATION, PROBATION_FACTOR = 2.0, 120.0, 2.0
+MIN_AGREEMENT_TIME, MAX_AGREEMENT_TIME, AGREEMENT_TIME_FACTOR = 2.0, 120.0, 2.0
 #: s. An aid that tells a place is tried again after this, twice this and so on, lest the estimate
 #: drift away from it for good. A vehicle cannot do without its position for longer than the second.
 RETRY_TIME, LONGEST_PLACE_RETRY = 60.0, 240.0
@@ -71,6 +81,12 @@ OUTAGE_TIME, RETURN_TIMEOUT = 5.0, 0.9
 SURE_SPEED_MARGIN = 0.1
 #: s. How long the covariance goes on covering a position that was given up for another.
 DOUBT_TIME = 30.0
+#: m/s. The most velocity error that a reset allows for: by a fix, by a pose, and by a height.
+MAX_RESET_SPEED, MAX_POSE_RESET_SPEED, MAX_RESET_CLIMB = 10.0, 2.0, 5.0
+#: rad/s. The most error of the gyro's bias that it allows for: by a heading, and by an odometry.
+MAX_HEADING_RESET_RATE, MAX_RESET_RATE = 0.05, 0.1
+#: s. After rejections for this long, a rest and a model of the vehicle's dynamics give way.
+REST_TIMEOUT, DYNAMICS_TIMEOUT = 2.0, 0.7
 
 # Calibration
 
@@ -92,14 +108,14 @@ LEVELLING_TIME = 1.0
 MIN_LEVELLING_STD, MAX_LEVELLING_STD = 0.1, 0.25
 #: rad per m/s². How that σ grows with the variation of the specific force: about twice 1/g.
 LEVELLING_STD_PER_ACCELERATION = 0.2
+#: s. An older fix, position in the map, or yaw says too little to start from.
+MAX_FIX_AGE, MAX_POINT_AGE, MAX_YAW_AGE = 10.0, 3.0, 1.5
 #: s. The time that a first fix gets before the datum is taken as the start.
 DATUM_WAIT = 2.0
 #: m. The σ of a start at the datum, and of a given position that states none.
 DATUM_STD, GIVEN_POSITION_STD = 0.1, 0.2
 #: m and rad. The σ of a first pose that defines the frame: next to nothing.
 FIRST_POSE_STD = 1e-3
-#: s. A velocity goes over into a new frame if a sensor has confirmed it within this time.
-CONFIRMED_FOR = 1.5
 #: m/s². Off the Earth, gravity is not known better: it is 0.05 more at the poles.
 UNKNOWN_GRAVITY_STD = 0.04
 #: s. Off the Earth, its rate passes for a gyro bias that turns with the vehicle in this time.
@@ -108,6 +124,8 @@ EARTH_RATE_TIME = 10.0
 UNKNOWN_RATE_STD = 1.0
 #: m/s, rad and m. The σ of a given velocity, at most of a given yaw, and of a height not given.
 GIVEN_VELOCITY_STD, MAX_GIVEN_YAW_STD, UNKNOWN_HEIGHT_STD = 0.1, 0.03, 30.0
+#: m/s. A velocity with a larger σ does not count as known.
+KNOWN_SPEED_STD = 1.0
 #: m/s. The σ of a velocity about which nothing is known: a car in town.
 UNKNOWN_SPEED_STD = 15.0
 #: m/s² and rad/s. How hard a vehicle may manoeuvre while no sensor sees it.
@@ -156,6 +174,9 @@ CRUISE_TIME = 2.0
 BRIEF_REST = 2.5
 #: s and m/s. Positions are compared over this time, and those of a receiver at rest creep so fast.
 TRACK_TIME, MAX_FIX_CREEP = 4.0, 0.2
+#: Times its σ: a way that noise hardly ever makes between two poses. And for how many seconds, at
+#: most, a vehicle is taken to creep on after it.
+SURE_WAY, MAX_CREEP_TIME = 4.5, 6.0
 #: The weight of each position in the running mean of their jitter.
 JITTER_WEIGHT = 0.2
 #: rad/s. A steady rate about z of more than the second, plus the first times that about the other

@@ -3,7 +3,9 @@
 import bisect
 import math
 from collections import deque
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 from apbm_nav.config import Array, Findings, Stream, Tells
 from apbm_nav.fusion.aid import Update
@@ -29,7 +31,13 @@ class _Step:
 
 
 class Timeline:
-    def __init__(self, navigator: Navigator, max_delay: float, findings: Findings) -> None:
+    def __init__(
+        self,
+        navigator: Navigator,
+        max_delay: float,
+        findings: Findings,
+        learned: Mapping[str, Any] = {},
+    ) -> None:
         self._navigator = navigator
         self._max_delay = max_delay
         self._findings = findings
@@ -41,7 +49,7 @@ class Timeline:
         self._isolator = Isolator(navigator)
         self._waiting: list[Measurement] = []
         self._replay_from = math.inf
-        self.solution = navigator.first_solution()
+        self.solution = navigator.first_solution(learned)
         #: The end of the last increment.
         self.now = -math.inf
 
@@ -91,11 +99,11 @@ class Timeline:
 
     def _isolate(self) -> None:
         recent = [Step(step.before, step.increment, step.measurements) for step in self._history]
-        if verdict := self._isolator.judge([*self._past, *recent], self.solution):
-            self.solution = verdict.solution
+        if rerun := self._isolator.judge([*self._past, *recent], self.solution):
+            self.solution = rerun.solution
             self._past.clear()
-            for step, redone in zip(self._history, verdict.steps[-len(recent) :], strict=True):
-                step.before = verdict.settled(redone.before)
+            for step, redone in zip(self._history, rerun.steps[-len(recent) :], strict=True):
+                step.before = rerun.settled(redone.before)
 
     def take_over(self, state: Array) -> None:
         self.solution.take_over(state)
@@ -106,8 +114,8 @@ class Timeline:
     def start_afresh(self) -> None:
         """Align again, keeping no more than the origin and a rough position."""
         pose = self.solution.pose()
-        self.solution.gathered = None
-        self.solution.stop(pose.lost(ROUGH_POSITION_STD))
+        self.solution.next_alignment = None
+        self.solution.stop(pose.lost(ROUGH_POSITION_STD), forgets=True)
         self._history.clear()
         self._past.clear()
         self._replay_from = math.inf

@@ -10,8 +10,8 @@ import numpy as np
 
 from apbm_nav.compiled import compiled
 from apbm_nav.config import Array, Settings
-from apbm_nav.config.records import ESTIMATE, STATE, Tie, Trust
-from apbm_nav.geo.earth import STANDARD_GRAVITY, gravity, moved, step_between
+from apbm_nav.config.records import ESTIMATE, KNOWN, STATE, Tie, Trust
+from apbm_nav.geo.earth import STANDARD_GRAVITY, gravity, moved, step_between, to_map
 from apbm_nav.geo.rotation import (
     Quaternion,
     from_rotation_vector,
@@ -27,6 +27,7 @@ from apbm_nav.geo.vectors import (
     add,
     as_vector,
     cross,
+    dot,
     put_vector,
     subtract,
     vector_at,
@@ -58,10 +59,12 @@ from apbm_nav.inertial.state import (
 
 #: Samples kept so that a state which comes late can be brought up to date.
 _KEPT_SAMPLES = 4000
-#: s. The time constant with which a correction is taken gradually.
-_EASING_TIME = 0.2
+#: s. The time constants with which a correction is taken gradually: by a pose, and by a velocity.
+_EASING_TIME, _VELOCITY_EASING_TIME = 0.2, 0.5
+#: m and rad. A larger step of the pose is a jump.
+_JUMP, _JUMP_TURN = 0.5, math.radians(5)
 #: s. With no state for this long, the estimate is degraded.
-_MAX_UNAIDED = 3.0
+_MAX_SILENCE = 3.0
 
 _STATE_COV, _STATE_ORIGIN = STATE.index("cov_00"), STATE.index("origin_lat")
 _GYRO_BIAS_STD, _ACCEL_BIAS_STD = STATE.index("std_gyro_bias_x"), STATE.index("std_accel_bias_x")
@@ -76,7 +79,9 @@ _TRUST, _STATE_TRUST, _DEGRADED = ESTIMATE.index("trust"), STATE.index("trust"),
 _ESTIMATE_YAW, _STD_YAW = ESTIMATE.index("yaw"), ESTIMATE.index("std_yaw")
 _HEADING, _DATUM, _EARTH = int(Tie.HEADING), int(Tie.DATUM), int(Tie.EARTH)
 # What `local` holds after its position: as in an ESTIMATE row, then the corrections still owed.
-_TURN, _VARIANCE, _OWED, _OWED_TURN = 3, 4, 5, 8
+_TURN, _VARIANCE, _OWED, _OWED_TURN, _OWED_VELOCITY, _JUMPS = 3, 4, 5, 8, 9, 12
+_LOCAL_VELOCITY, _ESTIMATE_JUMPS = ESTIMATE.index("local_velocity_x"), ESTIMATE.index("jumps")
+_KNOWN_COUNT = len(KNOWN)
 
 
 class Carrier:
@@ -92,8 +97,8 @@ class Carrier:
         self._states: list[Array] = []
         self._last_state = np.full(STATE.width, np.nan)
         self._carried = np.zeros(INERTIAL_SIZE)
-        self._local = np.zeros(_OWED_TURN + 1)
-        self._first_pose = np.zeros(_OWED) if local_pose is None else local_pose
+        self._local = np.zeros(_JUMPS + 1)
+        self._first_pose = np.zeros(_OWED + 1) if local_pose is None else local_pose
         self._last = np.full(ESTIMATE.width, np.nan)
 
     @property
@@ -103,12 +108,11 @@ class Carrier:
 
     @property
     def local_pose(self) -> Array:
-        """Position, yaw and variance in the odom frame. All are zero if there is none yet."""
+        """Position, yaw and variance in the odom frame, and whether there is such a pose yet."""
         if math.isnan(self._last[0]):
             return self._first_pose
-        pose = self._local[:_OWED].copy()
+        pose = np.append(self._local[:_OWED], 1.0)
         pose[_TURN] += self._last[_ESTIMATE_YAW]
-        pose[_VARIANCE] += 1e-12
         return pose
 
     def add_samples(self, samples: Array) -> None:
@@ -117,9 +121,9 @@ class Carrier:
         self._samples = samples if kept is None else np.concatenate((kept, samples))
 
     def add_states(self, states: Array) -> None:
-        if self._first_pose.any() and math.isnan(self._last[0]):
+        if self._first_pose[-1] and math.isnan(self._last[0]):
             states = states.copy()
-            states[:, _STATE_LOCAL : _STATE_LOCAL + _OWED] = self._first_pose
+            states[:, _STATE_LOCAL : _STATE_LOCAL + _OWED + 1] = self._first_pose
         self._states.append(states)
 
     def estimates(self) -> Array:
@@ -170,8 +174,9 @@ def _carry(
             before = _shown(carried, last_state, local, imu_to_base)[0]
             _advance(carried, sample, mechanization)
             dt = sample[END] - sample[START]
-            for column in range(_OWED, len(local)):
-                local[column] *= math.exp(-min(dt, _EASING_TIME) / _EASING_TIME)
+            for column in range(_OWED, _JUMPS):
+                time = _EASING_TIME if column < _OWED_VELOCITY else _VELOCITY_EASING_TIME
+                local[column] *= math.exp(-min(dt, time) / time)
             step = step_between(before, _shown(carried, last_state, local, imu_to_base)[0])
             step = rotate(from_rotation_vector((0.0, 0.0, local[_TURN])), step)
             put_vector(local, 0, add(vector_at(local, 0), step))
@@ -187,19 +192,28 @@ def _carry(
             next_state += 1
         if newest >= 0:
             old_place, old_attitude = _shown(carried, last_state, local, imu_to_base)
+            old_point = to_map(vector_at(last_state, _STATE_ORIGIN), old_place)
+            old_velocity = _local_velocity(carried, sample, last_state, local, imu_to_base)
             eases = last_state[_TIE] == states[newest, _TIE] <= _HEADING
             _adopt(states[newest], samples[: index + 1], last_state, carried, mechanization)
-            local[_OWED:] = 0.0
+            local[_OWED:_OWED_VELOCITY] = 0.0
             place, attitude = _shown(carried, last_state, local, imu_to_base)
             if eases:
                 put_vector(local, _OWED, step_between(old_place, place))
                 local[_OWED_TURN] = turn_between(old_attitude, attitude)
             elif started:
-                local[_TURN] -= turn_between(old_attitude, attitude)
+                turn = turn_between(old_attitude, attitude)
+                step = subtract(to_map(vector_at(last_state, _STATE_ORIGIN), place), old_point)
+                local[_TURN] -= turn
+                local[_JUMPS] += dot(step, step) > _JUMP**2 or abs(turn) > _JUMP_TURN
             else:
                 for column in range(_OWED):
                     local[column] = last_state[_STATE_LOCAL + column]
                 local[_TURN] -= to_euler(attitude)[2]
+            if started:
+                velocity = _local_velocity(carried, sample, last_state, local, imu_to_base)
+                owed = add(vector_at(local, _OWED_VELOCITY), subtract(velocity, old_velocity))
+                put_vector(local, _OWED_VELOCITY, owed)
             world = _world_covariance(last_state)
         if started or newest >= 0:
             _write_motion(rows[count], sample, last_state, carried, local, imu_to_base)
@@ -256,6 +270,17 @@ def _shown(
 
 
 @compiled
+def _local_velocity(
+    carried: Array, sample: Array, last_state: Array, local: Array, imu_to_base: Vector
+) -> Vector:
+    """That of base_link in the odom frame, without the corrections that are still owed."""
+    swing = cross(true_rate(carried, vector_at(sample, RATE)), _to_base(last_state, imu_to_base))
+    velocity = add(vector_at(carried, VELOCITY), rotate(attitude_of(carried), swing))
+    velocity = rotate(from_rotation_vector((0.0, 0.0, local[_TURN])), velocity)
+    return subtract(velocity, vector_at(local, _OWED_VELOCITY))
+
+
+@compiled
 def _write_motion(
     row: Array, sample: Array, last_state: Array, carried: Array, local: Array, imu_to_base: Vector
 ) -> None:
@@ -278,8 +303,13 @@ def _write_motion(
         put_vector(
             row, _ACCEL, cross(rate, rotate(inverse(attitude), vector_at(carried, VELOCITY)))
         )
-    row[_TRUST] = last_state[_STATE_TRUST]
-    if sample[END] - last_state[0] > _MAX_UNAIDED:
+    put_vector(
+        row, _LOCAL_VELOCITY, _local_velocity(carried, sample, last_state, local, imu_to_base)
+    )
+    row[_ESTIMATE_JUMPS] = local[_JUMPS]
+    for column in range(1 + _KNOWN_COUNT):
+        row[_TRUST + column] = last_state[_STATE_TRUST + column]
+    if sample[END] - last_state[0] > _MAX_SILENCE:
         row[_TRUST] = max(row[_TRUST], _DEGRADED)
     row[_ON_EARTH] = last_state[_TIE] == _DATUM or last_state[_TIE] == _EARTH
 

@@ -12,7 +12,8 @@ rotation since `start`, an INCREMENT row holds, in the body frame at `start`:
 differences between samples show. `wander` is how much the smoothed signal has changed of late, and
 is near zero at rest. `loss` is the variance per second of what a shock, saturation or a frozen
 IMU has hidden. `gap` is the time that no sample covers. `missing` says what a vehicle with no
-whole IMU lacks: see `inertial.kinematic`.
+whole IMU lacks: see `inertial.kinematic`. `disowns_past` says that all earlier rates were in the
+wrong unit.
 """
 
 import math
@@ -56,6 +57,7 @@ ACCEL_WANDER = INCREMENT.index("accel_wander")
 GAP = INCREMENT.index("gap")
 SAMPLES = INCREMENT.index("samples")
 MISSING = INCREMENT.index("missing")
+DISOWNS_PAST = INCREMENT.index("disowns_past")
 WIDTH = INCREMENT.width
 #: The values of `missing`, beside 0.
 NO_FORCE, NO_IMU = 1, 2

@@ -5,6 +5,7 @@ from collections import deque
 from collections.abc import Callable, Mapping
 
 from apbm_nav.config import Array, Message, Stream
+from apbm_nav.learning.memory import Memory
 from apbm_nav.ros.codec import is_inner
 from apbm_nav.ros.edges import Converter, Surroundings
 from apbm_nav.ros.frames import Mountings
@@ -12,7 +13,7 @@ from apbm_nav.ros.links import Links
 from apbm_nav.ros.pacing import AnswerWait
 from apbm_nav.ros.sensors import Sensors
 from apbm_nav.runtime.stage import Stage
-from apbm_nav.runtime.wiring import build_stage
+from apbm_nav.runtime.wiring import successor
 from apbm_nav.sensors.kind import Channel
 
 _MOST_UNANSWERED = 1000
@@ -83,7 +84,7 @@ class Runner:
             self.restart()  # All that was integrated so far was turned the wrong way.
             return
         again = list(self._unanswered or ())
-        self._replace_stage()
+        self._replace_stage(Memory())  # That was learned of another mounting.
         for stream, rows in again:
             self.deliver(stream, rows)
 
@@ -95,11 +96,10 @@ class Runner:
         for converter in self._converters.values():
             converter.restart()
         self.links.begin_epoch(epoch)
-        self._replace_stage()
+        self._replace_stage(self.stage.memory())
 
-    def _replace_stage(self) -> None:
-        earlier, self.stage = self.stage, build_stage(self._name, self._settings)
-        self.stage.succeed(earlier)
+    def _replace_stage(self, memory: Memory) -> None:
+        self.stage = successor(self._name, self._settings, self.stage, memory)
         self._unanswered = deque(maxlen=_MOST_UNANSWERED)
         for stream, rows in self.standing.items():
             self.deliver(stream, rows)

@@ -4,6 +4,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from apbm_nav.config import InputError, Settings, Tells
 from apbm_nav.config.calibration import CALIBRATION, CalibrationSetting
@@ -61,6 +64,24 @@ def load_settings(
     if _VEHICLE.check(given["vehicle"]) != vehicle:
         raise InputError(f"the settings are for vehicle {given['vehicle']}, not for {vehicle}")
     return make_settings(given)
+
+
+def chosen_settings(
+    vehicle: str, config: Path | str | None, changes: Mapping[str, Any] | None
+) -> Settings:
+    """As a Python program gives them: `changes` may hold arrays and paths."""
+    if not isinstance(changes, Mapping | None):
+        raise InputError('settings must be a dict, such as {"drive": "differential"}')
+    plain = {name: _plain(value) for name, value in (changes or {}).items()}
+    if plain.get("vehicle", vehicle) != vehicle:
+        raise InputError(f"the settings are for vehicle {plain['vehicle']}, not for {vehicle}")
+    return load_settings(vehicle, config).overridden(plain)
+
+
+def _plain(value: object) -> object:
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    return str(value) if isinstance(value, Path) else value
 
 
 def read_parameter_file(path: Path, namespace: str | None = None) -> dict[str, object]:
@@ -124,7 +145,7 @@ def _check_together(settings: Settings) -> None:
             names = f"{other.setting('topic')} and {channel.setting('topic')}"
             raise InputError(f"{names} are both {topic}, which would count its data twice")
     for sensor in sensors_of(settings):
-        for aid in sensor.kind.aids:
+        for aid in sensor.kind.models:
             if (need := aid.need(sensor, settings)) and not aid.is_wanted(sensor, settings):
                 switch = sensor.setting("enabled", aid.part)
                 raise InputError(f"{need} needs {switch} to be true")

@@ -4,15 +4,12 @@ import math
 from collections.abc import Sequence
 
 from apbm_nav.config import Findings, Level, Status, Tells
-from apbm_nav.config.records import Tie
-from apbm_nav.fusion.advice import Advice
+from apbm_nav.config.records import SILENT_AFTER, Tie
 from apbm_nav.fusion.aid import Aid
-from apbm_nav.fusion.belief import Layout
 from apbm_nav.fusion.calibration import Calibration
+from apbm_nav.fusion.layout import Layout
 from apbm_nav.fusion.solution import Solution
 
-#: A sensor that has been silent for this long, in seconds, is said to be.
-_SILENCE = 3.0
 #: An aid is troubled if it is rejected this often, out of at least so many tries.
 _TROUBLED_SHARE, _ENOUGH_TRIES = 0.2, 50
 #: s. A sensor that was set aside has a fault once it has gone on disagreeing for this long.
@@ -65,38 +62,27 @@ def calibration_status(calibration: Calibration, solution: Solution, findings: F
     return Status("calibration", Level.OK, f"{len(values)} values learned", values)
 
 
-def calibration_text(learners: Sequence[Calibration | Advice], solution: Solution) -> str:
-    """A parameter file, or nothing if nothing has been learned."""
-    parts = (one.learned(belief) for one in learners for belief in solution.bank[:1])
-    learned = {name: entry for part in parts for name, entry in part.items()}
-    lines = [
-        f'      {name}: "{text}"' + f"  # {unit}" * bool(unit)
-        for name, (text, unit) in learned.items()
-    ]
-    head = "# What was learned of this robot. Give it after your own settings at the next start."
-    return "\n".join([head, "/**:", "  ros__parameters:", "    calibration:", *lines, ""]) * bool(
-        lines
-    )
-
-
 def aid_status(aid: Aid, solution: Solution, now: float) -> Status:
     status = solution.status[aid.name]
     silence = now - status.last_tried
     level, message = Level.OK, "in use"
     if status.is_frozen:
         level, message = Level.WARN, "frozen: it repeats one reading"
-    elif status.probation and silence <= _SILENCE:
+    elif status.aside_for and silence <= SILENT_AFTER:
         level, message = Level.WARN, f"{'its height is ' * status.is_vertical}set aside"
-    elif not math.isfinite(silence) and aid.needed_by and aid.stream and not status.skipped:
-        level, message = Level.ERROR, f"{aid.needed_by} needs {aid.stream.topic}, which is silent"
+    elif not math.isfinite(silence) and aid.model.needed_by and aid.stream and not status.skipped:
+        level, message = (
+            Level.ERROR,
+            f"{aid.model.needed_by} needs {aid.stream.topic}, which is silent",
+        )
     elif not math.isfinite(silence):
         message = "no data" if aid.stream else "idle"
-    elif silence > _SILENCE:
+    elif silence > SILENT_AFTER:
         level, message = Level.WARN, f"silent for {silence:.0f} s"
         if not aid.stream:
             level, message = Level.OK, "idle"
-        elif aid.needed_by and aid.tells is Tells.SPEED:
-            level, message = Level.ERROR, f"{message}, and {aid.needed_by} needs it"
+        elif aid.model.needed_by and aid.tells is Tells.SPEED:
+            level, message = Level.ERROR, f"{message}, and {aid.model.needed_by} needs it"
     elif status.rejected_for > 1.0:
         level, message = Level.WARN, f"rejected for {status.rejected_for:.0f} s"
     values: dict[str, float | int | str] = {
@@ -106,7 +92,7 @@ def aid_status(aid: Aid, solution: Solution, now: float) -> Status:
         "resets": status.resets,
         **({"set_aside": status.faults} if status.faults else {}),
         "mean_nis": round(status.mean_nis, 3),
-        **(aid.diagnostics(solution.bank[0]) if solution.bank else {}),
+        **aid.model.describe(solution.learned.get(aid.name)),
     }
     return Status(aid.name, level, message, values)
 
@@ -115,13 +101,17 @@ def warn_of_trouble(
     aids: Sequence[Aid], solution: Solution, findings: Findings, is_reduced: bool
 ) -> None:
     for aid in aids:
-        name, status, setting = aid.name, solution.status[aid.name], aid.own.full_name
+        name, status, setting = aid.name, solution.status[aid.name], aid.model.section.full_name
         if status.disagreed > _LASTING_FAULT:
             findings.warn(
                 f"{name} set aside",
                 f"{'The height of ' * status.is_vertical}{name} was set aside at t = "
                 f"{status.last_fault:.1f}: the other sensors agree with the IMU, and it does not. "
                 "It is used again once it agrees. `apbm-nav check` may find the cause.",
+            )
+        if aid.failure:
+            findings.warn(
+                f"{name} model", f"The model of {name} has failed on a row: {aid.failure}"
             )
         if status.frozen:
             findings.warn(

@@ -43,8 +43,6 @@ class Intake:
 _CONFIRM_GAP, _CONFIRM_RESTART = 2, 10
 #: Stamps closer than this, in seconds, are one stamp.
 _RESOLUTION = 2e-6
-#: An increment with this gap disowns all before it: their rates were in the wrong unit.
-RESET_GAP = 1e11
 
 
 class ImuClock:

@@ -3,25 +3,20 @@
 import math
 from collections.abc import Sequence
 
-from apbm_nav.config import Finding, Findings, Level, Status, Tells
-from apbm_nav.config.records import Trust
+from apbm_nav.config import Findings, Level, Status, Tells
+from apbm_nav.config.records import SILENT_AFTER, Trust
 from apbm_nav.fusion.aid import Aid
 from apbm_nav.fusion.faults import has_loss
 from apbm_nav.fusion.solution import Solution
 from apbm_nav.fusion.thresholds import TROUBLE_MISFIT, TROUBLE_TIME
 
-#: s. With no position for this long, it is dead reckoning.
-_PLACED_FOR = 3.0
 #: s. Trouble, and being lost, are remembered for this long after their last sign.
 _DEGRADED_FOR, _LOST_FOR = 10.0, 5.0
 #: m. With a horizontal σ beyond this, the position is of no use to steer by.
 _LOST_STD = 50.0
 #: An IMU whose learned noise is so many times that of its settings has something wrong with it.
 _MAX_IMU_SCALE = 8.0
-#: The causes of findings that spoil the estimate; and the most delay that is learned, in seconds.
-_FAULTS, _LEARNED_DELAY = (" axes", " scale", " frame", " mounting"), 0.7
 _LEVELS = {Trust.GOOD: Level.OK, Trust.DEAD_RECKONING: Level.OK, Trust.LOST: Level.ERROR}
-_PLACING = Tells.FIX | Tells.MAP_POSE
 _CONTRADICTED = "the sensors contradicted the estimate, so it starts again"
 
 
@@ -33,7 +28,7 @@ def trust_status(trust: Trust, reason: str) -> Status:
 class TrustJudge:
     def __init__(self, aids: Sequence[Aid]) -> None:
         self._aids = [aid for aid in aids if aid.stream]
-        self._placing = [aid for aid in aids if aid.tells in _PLACING]
+        self._placing = [aid for aid in aids if aid.tells in Tells.PLACING]
         self._realignments = 0
         #: For each of the two bad states: until when it holds, and why.
         self._lost = self._degraded = (-math.inf, "")
@@ -54,7 +49,7 @@ class TrustJudge:
             return Trust.LOST, self._lost[1]
         if solution.alignment:
             return Trust.STARTING, "levelling"
-        if solution.is_pinned:
+        if solution.is_held_at_start:
             return Trust.STARTING, "nothing has yet told how the vehicle moves"
         std = math.sqrt(leader.covariance.item(0, 0) + leader.covariance.item(1, 1))
         if std > _LOST_STD:
@@ -63,7 +58,7 @@ class TrustJudge:
             return Trust.DEGRADED, self._degraded[1]
         if not solution.heading_known:
             return Trust.STARTING, "the heading is not known yet"
-        placing = [a.name for a in self._placing if t - status[a.name].last_used < _PLACED_FOR]
+        placing = [a.name for a in self._placing if t - status[a.name].last_used < SILENT_AFTER]
         if placing:
             return Trust.GOOD, f"placed by {' and '.join(placing)}"
         return Trust.DEAD_RECKONING, "no fix or pose is in use, so the error grows"
@@ -76,9 +71,9 @@ class TrustJudge:
             status = solution.status[aid.name]
             if status.is_frozen:
                 return f"{aid.name} is frozen"
-            if leader.t - status.last_tried > _PLACED_FOR:
+            if leader.t - status.last_tried > SILENT_AFTER:
                 continue
-            if status.probation:
+            if status.aside_for:
                 return f"{'the height of ' * status.is_vertical}{aid.name} is set aside"
             if status.rejected_for > TROUBLE_TIME or status.misfit > TROUBLE_MISFIT:
                 return f"{aid.name} disagrees with the estimate"
@@ -88,12 +83,4 @@ class TrustJudge:
             return "the IMU has met a shock, is saturated or is frozen"
         if max(leader.imu_noise_scale[:2]) > _MAX_IMU_SCALE:
             return "the IMU is far worse than its settings say"
-        return next((found.observed for found in findings.found.values() if _is_fault(found)), "")
-
-
-def _is_fault(finding: Finding) -> bool:
-    """Whether the checks have found a wrong setting, which the filter cannot make up for."""
-    if finding.cause.endswith(" clock"):
-        offsets = [value for value in finding.remedy.values() if isinstance(value, float)]
-        return max(map(abs, offsets), default=math.inf) > _LEARNED_DELAY
-    return finding.cause.endswith(_FAULTS)
+        return next((found.observed for found in findings.found.values() if found.spoils), "")

@@ -10,7 +10,7 @@ from apbm_nav.geo.earth import STANDARD_GRAVITY, from_map, to_map
 from apbm_nav.geo.rotation import IDENTITY, inverse, multiply, rotate
 from apbm_nav.geo.vectors import ZERO
 from apbm_nav.runtime.configuration import VEHICLES, load_settings
-from apbm_nav.runtime.estimator import Driver
+from apbm_nav.runtime.estimator import Estimator
 from apbm_nav.runtime.odometry import levelled, to_odometry
 from apbm_nav.runtime.wiring import build_stage, running_nodes
 from apbm_nav.sensors import inputs_of
@@ -51,9 +51,9 @@ def warm_up(settings: Settings, nodes: Sequence[str] = ()) -> None:
         sources,
         {channel: rows for channel, rows in sources.items() if channel is not IMU},
     ):
-        driver = Driver(settings.overridden(plain))
-        driver.stages = {name: driver.stages[name] for name in nodes or driver.stages}
-        for stream, rows in driver.run(given):
+        estimator = Estimator.of(settings.overridden(plain))
+        estimator.stages = {name: estimator.stages[name] for name in nodes or estimator.stages}
+        for stream, rows in estimator.replay(given):
             if stream is ESTIMATE:
                 to_odometry(rows)
 

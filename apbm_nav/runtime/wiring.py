@@ -13,6 +13,7 @@ from dataclasses import dataclass
 from importlib import import_module
 
 from apbm_nav.config import Settings
+from apbm_nav.learning.memory import Memory
 from apbm_nav.runtime.stage import Stage
 
 
@@ -44,6 +45,13 @@ def running_nodes(settings: Settings, live: bool = True) -> list[str]:
 
 
 def build_stage(name: str, settings: Settings) -> Stage:
-    return getattr(import_module(f"apbm_nav.runtime.stages.{name}"), _NODES[name].stage_class)(
-        settings
-    )
+    module = import_module(f"apbm_nav.runtime.stages.{name}")
+    return getattr(module, _NODES[name].stage_class)(settings)
+
+
+def successor(name: str, settings: Settings, earlier: Stage, memory: Memory) -> Stage:
+    """A stage that starts afresh in the place of `earlier`, but for `memory`."""
+    stage = build_stage(name, settings.overridden(memory.settings()))
+    stage.succeed(earlier)
+    stage.recall(memory)
+    return stage

@@ -16,6 +16,8 @@ if TYPE_CHECKING:
 
 #: s. Stamps are seconds, and this is a date past the year 2250.
 MAX_STAMP = 1e10
+#: The limit of a channel that names none.
+_LARGEST = 1e9
 #: So many rows are enough to judge a unit, or a status that is never set.
 _FIRST_ROWS = 5
 #: Drivers mark a component as not measured by a variance of 9999 or more.
@@ -26,7 +28,7 @@ BROKEN = "are not finite, or far out of range"
 class Cleaner:
     def __init__(self, channel: "Channel", settings: Settings, findings: Findings) -> None:
         self.channel, self.settings, self.findings = channel, settings, findings
-        self.limits = np.array([MAX_STAMP, *channel.limits])
+        self.limits = np.array([MAX_STAMP, *(channel.limits or [_LARGEST] * (channel.width - 1))])
         self._required = np.isin(channel.columns, ["t", *channel.required.split()])
         self._offset = channel.time_offset(settings)
         self._map = ColumnMap(channel, settings)

@@ -8,13 +8,13 @@ import numpy as np
 
 from apbm_nav.config import Array, Tells
 from apbm_nav.config.schema import aid_settings, lever_arm, mounting, number
-from apbm_nav.fusion.aid import Observation
-from apbm_nav.fusion.belief import Belief, Layout
 from apbm_nav.fusion.geometry import body_velocity
-from apbm_nav.fusion.rest import note_speed
+from apbm_nav.fusion.layout import Layout
+from apbm_nav.fusion.model import Snapshot
+from apbm_nav.fusion.observation import Observation
 from apbm_nav.geo.rotation import mounting_matrix
 from apbm_nav.sensors.cleaning import Cleaner
-from apbm_nav.sensors.kind import Channel, Kind, SensorAid, error_settings, stated_or
+from apbm_nav.sensors.kind import Channel, Kind, SensorModel, error_settings, stated_or
 from apbm_nav.sensors.mapping import Quantity, Reading
 from apbm_nav.sensors.messages import (
     ESTIMATE_TOPICS,
@@ -77,13 +77,14 @@ DVL = Channel(
 _STD = DVL.span("std_x", "std_z")
 
 
-class DvlAid(SensorAid):
+class DvlModel(SensorModel[None]):
     tells = Tells.BODY_VELOCITY
     axes = ("x", "y", "z")
     unit = "m/s"
 
-    def set_up(self, layout: Layout) -> None:
-        own = self.own
+    def declare(self, layout: Layout) -> None:
+        super().declare(layout)
+        own = self.section
         self._body_to_dvl = mounting_matrix(own.vector("mounting")).T.copy()
         self._std, self._min_std = (np.full(3, own.number(key)) for key in ("std", "min_std"))
         std = own.number("scale_error")
@@ -92,15 +93,15 @@ class DvlAid(SensorAid):
             std = _UNCALIBRATED_SCALE
         self._scale = layout.add_scale(self.name, "scale", std)
 
-    def observe(self, belief: Belief, row: Array) -> Observation:
-        velocity, jacobian = body_velocity(belief.state, belief.motion, self.lever)
-        gain = 1 + belief.state.item(self._scale)
+    def observe(self, at: Snapshot[None], row: Array) -> Observation:
+        velocity, jacobian = body_velocity(at.state, at.motion, self.lever)
+        gain = 1 + at.state.item(self._scale)
         jacobian *= gain
         jacobian[:, self._scale] = velocity
         std = stated_or(row[_STD], self._std, self._min_std)
-        note_speed(belief, math.hypot(*row[1:4]), std[0])
-        predicted = self._body_to_dvl @ velocity * gain
-        return Observation(row[1:4] - predicted, self._body_to_dvl @ jacobian, std * std)
+        innovation = row[1:4] - self._body_to_dvl @ velocity * gain
+        moves = math.hypot(*row[1:4]) > 3 * std[0]
+        return Observation(innovation, self._body_to_dvl @ jacobian, std * std, 0, moves)
 
 
 @dataclass(frozen=True)
@@ -138,4 +139,4 @@ _SETTINGS = [
     ),
     *error_settings(0.05, (0.1, 0.1, 0.1), 0.005),
 ]
-KIND = Kind("dvl", [DVL], [DvlAid], _SETTINGS, default="dvl")
+KIND = Kind("dvl", [DVL], [DvlModel], _SETTINGS, default="dvl")

@@ -1,27 +1,21 @@
 """The true yaw, from two antennas or a gyrocompass: zero at east, and positive to the left."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from apbm_nav.config import Array, Stream, Tells
-from apbm_nav.config.records import Tie
+from apbm_nav.config import Array, Tells
 from apbm_nav.config.schema import aid_settings, mounting, number
-from apbm_nav.fusion.aid import Observation
-from apbm_nav.fusion.belief import Belief, Layout
-from apbm_nav.fusion.heading import jump
+from apbm_nav.fusion.model import Snapshot
+from apbm_nav.fusion.observation import Observation
 from apbm_nav.fusion.pose import Pose
-from apbm_nav.fusion.thresholds import HYPOTHESIS_YAW_STD
-from apbm_nav.geo.vectors import ZERO
-from apbm_nav.inertial.state import GYRO_BIAS, YAW
-from apbm_nav.sensors.kind import Channel, Kind, error_settings
+from apbm_nav.sensors.kind import Channel, Kind, SensorModel, error_settings
 from apbm_nav.sensors.mapping import Quantity, Reading
 from apbm_nav.sensors.messages import IMU_MESSAGE
 from apbm_nav.sensors.poses import (
-    JumpingAid,
     angles_of,
     attitude_innovation,
     decode_orientation,
@@ -29,9 +23,6 @@ from apbm_nav.sensors.poses import (
     wrapped,
 )
 from apbm_nav.sensors.simulation import Reader, SimulatedSensor, World, rows_of
-
-#: s. An older heading says too little to start from.
-_MAX_AGE = 1.5
 
 
 def _encode(message: Any, values: Sequence[float]) -> None:
@@ -53,38 +44,27 @@ HEADING = Channel(
 )  # fmt: skip
 
 
-class HeadingAid(JumpingAid):
+class HeadingModel(SensorModel[None]):
     tells = Tells.HEADING
-    axes = ("yaw",)
+    axes = angles = ("yaw",)
     unit = "rad"
     min_interval = 0.19
 
-    def set_up(self, layout: Layout) -> None:
-        self._std, self._min_std = self.own.number("std"), self.own.number("min_std")
-        self._mounting = self.own.vector("mounting").item(2)
-        self._tells_motion = True  # With no gyro, it overrules wheels that slip.
+    def reading(self, row: Array) -> tuple[Array, Array]:
+        std = max(
+            row.item(2) if row[2] > 0 else self.section.number("std"),
+            self.section.number("min_std"),
+        )
+        return row[1:2] - self.section.vector("mounting")[2], np.array([std])
 
-    def _std_of(self, row: Array) -> float:
-        return max(row.item(2) if row[2] > 0 else self._std, self._min_std)
+    def locate(self, row: Array) -> Pose:
+        yaw, std = self.reading(row)
+        return Pose(row.item(0), yaw=yaw.item(), yaw_std=2 * std.item())
 
-    def tie(self, row: Array) -> Tie:
-        return Tie.HEADING if self._std_of(row) < HYPOTHESIS_YAW_STD / 2 else Tie.DATUM
-
-    def initial_pose(self, latest: Mapping[Stream, Array], t: float) -> Pose:
-        row = latest.get(self.stream)
-        if row is None or t - row[0] > _MAX_AGE or self.tie(row) is not Tie.HEADING:
-            return Pose()
-        yaw = row.item(1) - self._mounting
-        return Pose(row.item(0), yaw=yaw, yaw_std=2 * self._std_of(row)).coasted(t)
-
-    def observe(self, belief: Belief, row: Array) -> Observation | None:
-        turn, jacobian = attitude_innovation(belief, np.array([0, 0, row[1] - self._mounting]))
-        return Observation(turn[2:], jacobian[2:], np.array([self._std_of(row) ** 2])).measured()
-
-    def reset(self, belief: Belief, observation: Observation) -> None:
-        jump(belief, ZERO, observation.innovation.item())
-        belief.inflate(YAW, 3 * np.sqrt(observation.variance))
-        belief.inflate(GYRO_BIAS + 2, min(abs(observation.innovation.item()) / self.timeout, 0.05))
+    def observe(self, at: Snapshot[None], row: Array) -> Observation | None:
+        yaw, std = self.reading(row)
+        turn, jacobian = attitude_innovation(at.state, np.array([0, 0, *yaw]))
+        return Observation(turn[2:], jacobian[2:], std * std).measured()
 
 
 @dataclass(frozen=True)
@@ -109,4 +89,4 @@ _SETTINGS = [
     number("std", 0.015, "rad", 1e-5, 1, "Error of a heading that states none."),
     number("min_std", 0.001, "rad", 1e-6, 1, "No heading is trusted more."),
 ]
-KIND = Kind("heading", [HEADING], [HeadingAid], _SETTINGS)
+KIND = Kind("heading", [HEADING], [HeadingModel], _SETTINGS)

@@ -7,23 +7,22 @@ import numpy as np
 
 from apbm_nav.config import Array, Finding, Tells
 from apbm_nav.config.schema import aid_settings, lever_arm, number, text
-from apbm_nav.fusion.aid import Observation
-from apbm_nav.fusion.belief import Belief, Layout
 from apbm_nav.fusion.geometry import step_to
+from apbm_nav.fusion.layout import Layout
+from apbm_nav.fusion.model import Snapshot
+from apbm_nav.fusion.observation import Observation
 from apbm_nav.geo.earth import STANDARD_GRAVITY
 from apbm_nav.geo.rotation import inverse, rotate
 from apbm_nav.geo.vectors import vector_at
-from apbm_nav.inertial.state import POSITION, UP, VELOCITY, attitude_of
+from apbm_nav.inertial.state import POSITION, VELOCITY, attitude_of
 from apbm_nav.sensors.cleaning import Cleaner
-from apbm_nav.sensors.kind import Channel, Kind, SensorAid, error_settings
+from apbm_nav.sensors.kind import Channel, Kind, SensorModel, error_settings
 from apbm_nav.sensors.mapping import Quantity, Reading
 from apbm_nav.sensors.messages import ESTIMATE_TOPICS
 from apbm_nav.sensors.simulation import Reader, SimulatedSensor, World, rows_of
 
 #: m. So wide that the first sample sets the zero.
 _ZERO_STD = 1e4
-#: m/s. The most climb rate that a reset allows for.
-_MAX_RESET_CLIMB = 5.0
 #: The share of the dynamic pressure that wind and attitude leave to chance.
 _UNSTEADY_FLOW = 0.3
 _WATER_DENSITY = {"sea": 1025.0, "fresh_water": 998.0}  # kg/m³
@@ -79,40 +78,33 @@ PRESSURE = Channel(
 )  # fmt: skip
 
 
-class HeightAid(SensorAid):
+class HeightModel(SensorModel[None]):
     tells = Tells.HEIGHT
     axes = ("up",)
     unit = "m"
     min_interval = 0.09
 
-    def set_up(self, layout: Layout) -> None:
-        self._variance = np.array([self.own.number("std") ** 2])
-        drift = self.own.number("drift")
+    def declare(self, layout: Layout) -> None:
+        super().declare(layout)
+        self._variance = np.array([self.section.number("std") ** 2])
+        drift = self.section.number("drift")
         self._zero = layout.add(f"{self.name}_zero", _ZERO_STD, drift, in_world=True).start
         flow = layout.add_calibration(
-            f"{self.name}_flow_error", [self.own.number("flow_error")] * 2, ""
+            f"{self.name}_flow_error", [self.section.number("flow_error")] * 2, ""
         )
-        self._flow = slice(flow, flow + 2)
+        self._flow, self.offsets = slice(flow, flow + 2), ((self._zero,),)
 
-    def observe(self, belief: Belief, row: Array) -> Observation:
-        latitude, longitude, _ = vector_at(belief.state, POSITION)
-        altitude = row.item(1) + belief.state.item(self._zero)
-        step, jacobian = step_to(belief.state, self.lever, (latitude, longitude, altitude))
+    def observe(self, at: Snapshot[None], row: Array) -> Observation:
+        latitude, longitude, _ = vector_at(at.state, POSITION)
+        altitude = row.item(1) + at.state.item(self._zero)
+        step, jacobian = step_to(at.state, self.lever, (latitude, longitude, altitude))
         jacobian[2, self._zero] = -1
         # Air or water that flows past presses on it: alike from all sides, and more from ahead.
-        u, v, _ = rotate(inverse(attitude_of(belief.state)), vector_at(belief.state, VELOCITY))
+        u, v, _ = rotate(inverse(attitude_of(at.state)), vector_at(at.state, VELOCITY))
         heads = np.array([math.hypot(u, v), u]) * (math.hypot(u, v) / (2 * STANDARD_GRAVITY))
         jacobian[2, self._flow] = heads
         variance = self._variance + (_UNSTEADY_FLOW * heads[0]) ** 2
-        return Observation(step[2:] - heads @ belief.state[self._flow], jacobian[2:], variance)
-
-    def reset(self, belief: Belief, observation: Observation) -> None:
-        """Either the zero has jumped or the estimate has. Other aids, if any, will tell which."""
-        jump = abs(observation.innovation.item())
-        belief.inflate(self._zero, jump)
-        if not belief.status[self.name].faults:  # Else they have told already.
-            belief.inflate(UP, jump)
-            belief.inflate(VELOCITY + 2, min(jump / self.timeout, _MAX_RESET_CLIMB))
+        return Observation(step[2:] - heads @ at.state[self._flow], jacobian[2:], variance)
 
 
 @dataclass(frozen=True)
@@ -148,4 +140,4 @@ _SETTINGS = [
     number("std", 1.0, "m", 1e-3, 100, "Error of a height."),
     number("drift", 0.05, "m/√s", 0, 10, "Drift of the sensor's zero."),
 ]
-KIND = Kind("height", [HEIGHT, PRESSURE], [HeightAid], _SETTINGS, default="height")
+KIND = Kind("height", [HEIGHT, PRESSURE], [HeightModel], _SETTINGS, default="height")

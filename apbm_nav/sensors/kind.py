@@ -1,10 +1,9 @@
 """What a kind of sensor declares about itself, and a sensor: a named instance of a kind."""
 
-from abc import abstractmethod
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import numpy.typing as npt
@@ -12,8 +11,8 @@ import numpy.typing as npt
 from apbm_nav.compiled import compiled
 from apbm_nav.config import Array, Section, Setting, Settings, Stream, Tells
 from apbm_nav.config.schema import name_in, number, text, vector
-from apbm_nav.fusion.aid import Aid
-from apbm_nav.fusion.belief import Layout
+from apbm_nav.fusion.layout import Layout
+from apbm_nav.fusion.model import Model, Own
 from apbm_nav.fusion.thresholds import CLOCK_DRIFT
 from apbm_nav.fusion.view import Errors
 from apbm_nav.geo.vectors import Vector
@@ -43,8 +42,6 @@ class Channel(Stream):
     components: str = ""
     #: Drivers leave these at exactly 0 where they do not measure them.
     zero_is_absent: str = ""
-    #: Many rows have one stamp, and make one measurement.
-    shared_stamps: bool = False
     #: Each gets the settings `axes` and `scale`, and is held against the other sensors.
     readings: Sequence[Reading] = ()
     #: The channel whose values it gives in another form, and to which its cleaner converts.
@@ -77,7 +74,7 @@ class Channel(Stream):
     kind: "Kind" = field(init=False)
     sensor: "Sensor" = field(init=False)
 
-    @property
+    @cached_property
     def file_columns(self) -> tuple[str, ...]:
         return tuple(self.file_names.get(name, name) for name in self.columns)
 
@@ -107,33 +104,33 @@ class Channel(Stream):
     def switch(self) -> str:
         """The setting that turns it off, if it has one."""
         part = self.part if self.stands_for is None else self.stands_for
-        has_one = any(aid.part == part for aid in self.kind.aids)
+        has_one = any(model.part == part for model in self.kind.models)
         return self.sensor.setting("enabled", part) if has_one else ""
 
     def is_enabled(self, settings: Settings) -> bool:
         return settings.flag(self.switch) if self.switch else self.is_read(settings)
 
 
-class SensorAid(Aid):
+class SensorModel(Model[Own]):
     """A kind's measurement model. There is one object for each sensor of the kind."""
 
     #: Its settings are `sensors.NAME.PART.*`, and it takes the channel whose part is `reads`.
     part = ""
     reads = ""
     stream: Channel
+    #: Constants of the sensor to estimate: by name, each one's σ about zero, and its unit.
+    states: ClassVar[Mapping[str, tuple[float, str]]] = {}
 
-    def __init__(self, sensor: "Sensor", settings: Settings, layout: Layout) -> None:
+    def __init__(self, sensor: "Sensor", settings: Settings) -> None:
         super().__init__(sensor.section(settings, self.part))
-        self.sensor, self.stream = sensor, sensor.channel(self.reads)
+        self.sensor, self.source, self.stream = sensor, sensor.name, sensor.channel(self.reads)
         self.lever = sensor.section(settings).lever()
         self.needed_by = self.need(sensor, settings)
-        self.can_be_set_aside = not self.stream.shared_stamps
-        self.errors = _add_errors(sensor, settings, layout)
-        self.set_up(layout)
 
-    @abstractmethod
-    def set_up(self, layout: Layout) -> None:
-        """Read its settings from `self.own`, and ask for states of its own with `layout.add`."""
+    def declare(self, layout: Layout) -> None:
+        self.errors = _add_errors(self.sensor, self.section.settings, layout)
+        for name, (std, unit) in self.states.items():
+            self.indices[name] = layout.add_calibration(f"{self.name}_{name}", std, unit)
 
     @classmethod
     def is_wanted(cls, sensor: "Sensor", settings: Settings) -> bool:
@@ -147,12 +144,12 @@ class SensorAid(Aid):
 
 @dataclass(eq=False)
 class Kind:
-    """All that is true of a kind of sensor. A module of this package has it as `KIND`."""
+    """All that is true of a kind of sensor. Its module has it as `KIND`."""
 
     name: str
     #: The main one first.
     channels: Sequence[Channel]
-    aids: Sequence[type[SensorAid]] = ()
+    models: Sequence[type[SensorModel[Any]]] = ()
     #: By their keys, which follow `sensors.NAME.`. Topic, frame and time offset come with it.
     settings: Sequence[Setting] = ()
     #: The sensor that exists with no setting, if there is one. Its settings have short names:

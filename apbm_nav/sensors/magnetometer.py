@@ -1,7 +1,7 @@
 """The magnetic field on three axes, with the vehicle's own field and the local anomaly."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
@@ -10,14 +10,16 @@ import numpy as np
 
 from apbm_nav.config import Array, Finding, InputError, Tells
 from apbm_nav.config.schema import aid_settings, mounting, number
-from apbm_nav.fusion.aid import Observation
-from apbm_nav.fusion.belief import Belief, Layout
+from apbm_nav.fusion.changes import Change, Drift, Keep, Restart
 from apbm_nav.fusion.geometry import seen_from_body
+from apbm_nav.fusion.layout import Layout
+from apbm_nav.fusion.model import Snapshot
+from apbm_nav.fusion.observation import Observation
 from apbm_nav.geo.rotation import mounting_matrix, rotate, to_matrix
 from apbm_nav.geo.vectors import Matrix, Vector, as_vector, vector_at
 from apbm_nav.inertial.state import POSITION, attitude_of
 from apbm_nav.sensors.cleaning import Cleaner
-from apbm_nav.sensors.kind import Channel, Kind, SensorAid, error_settings
+from apbm_nav.sensors.kind import Channel, Kind, SensorModel, error_settings
 from apbm_nav.sensors.mapping import Quantity, Reading
 from apbm_nav.sensors.messages import xyz_of
 from apbm_nav.sensors.simulation import Reader, SimulatedSensor, World, rows_of
@@ -59,14 +61,17 @@ MAGNETOMETER = Channel(
 )  # fmt: skip
 
 
-class MagnetometerAid(SensorAid):
+class MagnetometerModel(SensorModel[bool]):
+    """Its own state is whether it has had a row."""
+
     tells = Tells.MAGNETIC_FIELD
     axes = ("x", "y", "z")
     unit = "T"
     min_interval = 0.19
 
-    def set_up(self, layout: Layout) -> None:
-        own = self.own
+    def declare(self, layout: Layout) -> None:
+        super().declare(layout)
+        own = self.section
         self._to_body = mounting_matrix(own.vector("mounting"))
         self._variance = np.full(3, own.number("std") ** 2)
         self._declination = own.settings.optional(own.full_name("declination"))
@@ -74,29 +79,28 @@ class MagnetometerAid(SensorAid):
             f"{self.name}_bias", [own.number("bias")] * 3, "T", walk=_BIAS_WALK
         )
         self._bias = slice(first, first + 3)
-        self._is_seen = f"{self.name}_is_seen"
+        self.offsets = ((first,), (first + 1,), (first + 2,))
         self._anomaly = layout.add("magnetic_anomaly", _ANOMALY_STD, in_world=True)
 
-    def prepare(self, belief: Belief, row: Array) -> None:
+    def follow(self, at: Snapshot[bool], row: Array) -> Iterator[Change]:
         """Off the Earth there is no model: the field is as first seen, and holds the yaw."""
-        if belief.memory.get(self._is_seen):
+        if at.own:
             return
-        belief.memory[self._is_seen] = True
-        field = as_vector(self._to_body @ row[1:] - belief.state[self._bias])
-        seen = rotate(attitude_of(belief.state), field)
-        if not belief.anchor.tie.is_on_earth:
-            belief.reset_states(self._anomaly, _USUAL_FIELD)
-            belief.state[self._anomaly] = seen
+        yield Keep(True)
+        field = as_vector(self._to_body @ row[1:] - at.state[self._bias])
+        seen = rotate(attitude_of(at.state), field)
+        if not at.anchor.tie.is_on_earth:
+            yield Restart(self._anomaly, _USUAL_FIELD, seen)
             return
         # Whatever the yaw is, the vehicle's own field is at least as large as this miss.
-        east, north, up = self._field(belief)
+        east, north, up = self._field(at)
         miss = math.hypot(math.hypot(*seen[:2]) - math.hypot(east, north), seen[2] - up)
-        if miss > 3 * math.hypot(self.own.number("bias"), _ANOMALY_STD[2]):
-            belief.inflate(self._bias.start, [miss] * 3)
+        if miss > 3 * math.hypot(self.section.number("bias"), _ANOMALY_STD[2]):
+            yield Drift(self._bias.start, [miss] * 3)
 
-    def observe(self, belief: Belief, row: Array) -> Observation:
-        state = belief.state
-        field = as_vector(self._field(belief) + state[self._anomaly])
+    def observe(self, at: Snapshot[bool], row: Array) -> Observation:
+        state = at.state
+        field = as_vector(self._field(at) + state[self._anomaly])
         predicted, jacobian = seen_from_body(state, field)
         jacobian[:, self._bias] = np.eye(3)
         jacobian[:, self._anomaly] = to_matrix(attitude_of(state)).T
@@ -104,22 +108,10 @@ class MagnetometerAid(SensorAid):
         soft_iron = _SOFT_IRON * max(math.hypot(*state[self._bias]) - _CALIBRATED_BIAS, 0.0)
         return Observation(innovation, jacobian, self._variance + soft_iron**2)
 
-    def reset(self, belief: Belief, observation: Observation) -> None:
-        """A disturbance that stays is taken as the vehicle's own, so the heading holds."""
-        belief.inflate(self._bias.start, [3 * np.linalg.norm(observation.innovation)] * 3)
-
-    def heading_error(self, belief: Belief, row: Array) -> float | None:
-        """Read as a plain compass."""
-        if not belief.anchor.tie.is_on_earth:
-            return None
-        seen = rotate(attitude_of(belief.state), as_vector(self._to_body @ row[1:]))
-        east, north, _ = self._field(belief)
-        return math.atan2(north, east) - math.atan2(seen[1], seen[0])
-
-    def _field(self, belief: Belief) -> Array:
-        if not belief.anchor.tie.is_on_earth:
+    def _field(self, at: Snapshot[bool]) -> Array:
+        if not at.anchor.tie.is_on_earth:
             return np.zeros(3)
-        field = earth_field(vector_at(belief.state, POSITION), belief.t)
+        field = earth_field(vector_at(at.state, POSITION), at.t)
         if self._declination is None:
             return field
         across = math.hypot(field[0], field[1])
@@ -182,4 +174,4 @@ _SETTINGS = [
         "Magnetic north, east of true north. Unset: from the World Magnetic Model.",
     ),
 ]  # fmt: skip
-KIND = Kind("magnetometer", [MAGNETOMETER], [MagnetometerAid], _SETTINGS, default="mag")
+KIND = Kind("magnetometer", [MAGNETOMETER], [MagnetometerModel], _SETTINGS, default="mag")

@@ -5,18 +5,20 @@ offset of the yaw, which either returns to zero or drifts without bound.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from apbm_nav.config import Array, Stream, Tells
-from apbm_nav.config.records import Tie, Value
+from apbm_nav.config import Array, Tells
+from apbm_nav.config.records import Value
 from apbm_nav.config.schema import aid_settings, flag, mounting, number
-from apbm_nav.fusion.aid import Observation, Update
-from apbm_nav.fusion.belief import Belief, Layout
+from apbm_nav.fusion.changes import Change, Keep, Restart
+from apbm_nav.fusion.layout import Layout
+from apbm_nav.fusion.model import Snapshot
+from apbm_nav.fusion.observation import Observation
 from apbm_nav.fusion.pose import Pose
-from apbm_nav.sensors.kind import Channel, Kind, Sensor, SensorAid, error_settings
+from apbm_nav.sensors.kind import Channel, Kind, Sensor, SensorModel, error_settings
 from apbm_nav.sensors.mapping import Quantity, Reading
 from apbm_nav.sensors.messages import IMU_MESSAGE
 from apbm_nav.sensors.poses import (
@@ -30,8 +32,6 @@ from apbm_nav.sensors.simulation import Reader, SimulatedSensor, World, rows_of
 
 #: s. How long an error of the tilt, and one of a compass, lasts.
 _TILT_TIME, _COMPASS_TIME = 5.0, 60.0
-#: s. An older yaw says too little to start from.
-_MAX_AGE = 1.5
 
 ORIENTATION = Channel(
     "orientation", "orientation", "roll pitch yaw std_roll std_pitch std_yaw", Tells.ORIENTATION,
@@ -47,14 +47,18 @@ ORIENTATION = Channel(
 )  # fmt: skip
 
 
-class OrientationAid(SensorAid):
+class OrientationModel(SensorModel[bool]):
+    """Its own state is whether the zero of its yaw has been found."""
+
     tells = Tells.ORIENTATION
     axes = ("roll", "pitch", "yaw")
     unit = "rad"
     min_interval = 0.19
+    depends_on_frame = True
 
-    def set_up(self, layout: Layout) -> None:
-        own, name = self.own, self.name
+    def declare(self, layout: Layout) -> None:
+        super().declare(layout)
+        own, name = self.section, self.name
         self._is_absolute, self._yaw_std = own.flag("absolute"), own.number("yaw_std")
         self._variance = np.full(3, own.number("std") ** 2)
         tilt = layout.add(f"{name}_tilt_error", [own.number("tilt_std")] * 2, 0.0, _TILT_TIME)
@@ -62,40 +66,25 @@ class OrientationAid(SensorAid):
             self._zero = layout.add(f"{name}_yaw_error", self._yaw_std, 0.0, _COMPASS_TIME)
         else:
             self._zero = layout.add(f"{name}_yaw_zero", 0.0, own.number("drift"), in_world=True)
-        self._errors, self._has_zero = slice(tilt.start, self._zero.stop), f"{name}_has_zero"
+        self._errors = slice(tilt.start, self._zero.stop)
+        self.offsets = ((tilt.start,), (tilt.start + 1,), (self._zero.start,))
 
-    def tie(self, row: Array) -> Tie:
-        return Tie.HEADING if self._is_absolute and not math.isnan(row[3]) else Tie.FREE
+    def locate(self, row: Array) -> Pose | None:
+        if not self._is_absolute or math.isnan(row[3]):
+            return None
+        return Pose(row.item(0), yaw=row.item(3), yaw_std=2 * self._yaw_std)
 
-    def initial_pose(self, latest: Mapping[Stream, Array], t: float) -> Pose:
-        row = latest.get(self.stream)
-        if row is None or t - row[0] > _MAX_AGE or self.tie(row) is Tie.FREE:
-            return Pose()
-        return Pose(row.item(0), yaw=row.item(3), yaw_std=2 * self._yaw_std).coasted(t)
+    def follow(self, at: Snapshot[bool], row: Array) -> Iterator[Change]:
+        if not (self._is_absolute or at.own or math.isnan(row[3])):
+            yield Restart(
+                self._zero, 1.0, np.nan_to_num(attitude_innovation(at.state, row[1:4])[0][2])
+            )
+            yield Keep(True)
 
-    def prepare(self, belief: Belief, row: Array) -> None:
-        """A zero is kept with the clones, since a turn of the whole estimate voids it too."""
-        if not (self._is_absolute or self._has_zero in belief.clones or math.isnan(row[3])):
-            belief.reset_states(self._zero, 1.0)
-            belief.state[self._zero] = np.nan_to_num(attitude_innovation(belief, row[1:4])[0][2])
-            belief.clones = {**belief.clones, self._has_zero: True}
-
-    def observe(self, belief: Belief, row: Array) -> Observation | None:
-        turn, jacobian = attitude_innovation(belief, row[1:4] - belief.state[self._errors])
+    def observe(self, at: Snapshot[bool], row: Array) -> Observation | None:
+        turn, jacobian = attitude_innovation(at.state, row[1:4] - at.state[self._errors])
         jacobian[:, self._errors] = np.eye(3)
         return Observation(turn, jacobian, self._variance).measured()
-
-    def fuse(self, belief: Belief, row: Array) -> Update | None:
-        """A yaw from any zero may start again from another."""
-        result = super().fuse(belief, row)
-        if result and not result.used:
-            belief.clones = {k: v for k, v in belief.clones.items() if k != self._has_zero}
-        return result
-
-    def reset(self, belief: Belief, observation: Observation) -> None:
-        """With an IMU, the error is taken to be the sensor's, which the estimate then follows."""
-        for axis, miss in zip(observation.axes, observation.innovation.tolist(), strict=True):
-            belief.inflate(self._errors.start + axis, abs(miss))
 
 
 @dataclass(frozen=True)
@@ -136,4 +125,4 @@ _SETTINGS = [
     number("yaw_std", 0.05, "rad", 1e-5, 0.15, "The lasting error of an `absolute` yaw."),
     number("drift", 0.002, "rad/√s", 0, 1, "Drift of a yaw that is not `absolute`."),
 ]
-KIND = Kind("orientation", [ORIENTATION], [OrientationAid], _SETTINGS)
+KIND = Kind("orientation", [ORIENTATION], [OrientationModel], _SETTINGS)

@@ -1,32 +1,29 @@
 """A pose or a position in the map frame: from AMCL, motion capture, UWB or USBL."""
 
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from apbm_nav.config import Array, Stream, Tells
-from apbm_nav.config.records import Tie
+from apbm_nav.config import Array, Tells
 from apbm_nav.config.schema import aid_settings, lever_arm, mounting, number
-from apbm_nav.fusion.aid import Observation
-from apbm_nav.fusion.belief import Belief, Layout
 from apbm_nav.fusion.geometry import step_to
-from apbm_nav.fusion.heading import jump
+from apbm_nav.fusion.layout import Layout
+from apbm_nav.fusion.model import Snapshot
+from apbm_nav.fusion.observation import Observation
 from apbm_nav.fusion.pose import Pose
-from apbm_nav.fusion.thresholds import HYPOTHESIS_YAW_STD
 from apbm_nav.geo.earth import from_map, to_map
 from apbm_nav.geo.vectors import as_vector, vector_at
-from apbm_nav.inertial.state import ATTITUDE, POSITION, VELOCITY
-from apbm_nav.sensors.kind import Channel, Kind, error_settings, stated_or
+from apbm_nav.inertial.state import POSITION
+from apbm_nav.sensors.kind import Channel, Kind, SensorModel, error_settings, stated_or
 from apbm_nav.sensors.mapping import Quantity, Reading
 from apbm_nav.sensors.messages import ODOMETRY_MESSAGE, xyz_of
 from apbm_nav.sensors.poses import (
     POSE_COMPONENTS,
     POSE_STDS,
     AttitudeCleaner,
-    JumpingAid,
     attitude_innovation,
     decode_pose,
     decode_pose_with_covariance,
@@ -37,14 +34,6 @@ from apbm_nav.sensors.poses import (
 from apbm_nav.sensors.simulation import Reader, SimulatedSensor, World, rows_of
 
 _MAX_CORRELATION = 0.99
-#: s. An older pose says too little to start from.
-_MAX_AGE = 3.0
-#: m/s. The most velocity error that a reset allows for.
-_MAX_RESET_SPEED = 2.0
-#: Times the σ of a position: a way that noise hardly ever makes between two of them.
-_SURE_WAY = 4.5
-#: s. The longest that a vehicle is taken to creep on after it has gone such a way.
-_MAX_CREEP_TIME = 6.0
 
 
 def _decode_with_covariance(message: Any) -> list[float]:
@@ -98,54 +87,37 @@ _POINT, _ANGLES, _STDS = (
 )
 
 
-class PoseAid(JumpingAid):
+class PoseModel(SensorModel[None]):
     tells = Tells.MAP_POSE
     axes = tuple(POSE_COMPONENTS.split())
+    angles = axes[3:]
     unit = "m, rad"
     min_interval = 0.09
 
-    def set_up(self, layout: Layout) -> None:
-        own = self.own
+    def declare(self, layout: Layout) -> None:
+        super().declare(layout)
+        own = self.section
         self._std = np.repeat([own.number("std"), own.number("angle_std")], 3)
         self._min_std = np.repeat([own.number("min_std"), own.number("min_angle_std")], 3)
 
-    def tie(self, row: Array) -> Tie:
-        if not np.isnan(row[_POINT]).all():
-            return Tie.MAP
-        return Tie.FREE if math.isnan(row[_ANGLES][2]) else Tie.HEADING
-
-    def initial_pose(self, latest: Mapping[Stream, Array], t: float) -> Pose:
-        row = latest.get(self.stream)
-        if row is None or t - row[0] > _MAX_AGE:
-            return Pose()
+    def locate(self, row: Array) -> Pose:
         std, yaw = 2 * stated_or(row[_STDS], self._std, self._min_std), row[_ANGLES].item(2)
-        point = as_vector(row[_POINT]) if self.tie(row) is Tie.MAP else None
-        pose = Pose(
+        return Pose(
             row.item(0),
-            point=point,
+            point=None if np.isnan(row[_POINT]).all() else as_vector(row[_POINT]),
             lever=self.lever,
             arm=self.errors.arm,
             place_std=as_vector(std[:3]),
+            yaw=None if math.isnan(yaw) else yaw,
+            yaw_std=std.item(5),
         )
-        return (pose if math.isnan(yaw) else replace(pose, yaw=yaw, yaw_std=std[5])).coasted(t)
 
-    def prepare(self, belief: Belief, row: Array) -> None:
-        """To an IMU, creeping looks like rest. So it lasts until the next sure way is overdue."""
-        then = belief.memory.setdefault(key := f"{self.name}_stood_at", row)
-        way = math.hypot(*(row[_POINT] - then[_POINT])[:2])
-        if way > _SURE_WAY * stated_or(row[_STDS], self._std, self._min_std)[:2].max():
-            creeps_for = min(2 * (row.item(0) - then.item(0)), _MAX_CREEP_TIME)
-            belief.moving_until = max(belief.moving_until, belief.t + creeps_for)
-        elif not math.isnan(way):
-            return
-        belief.memory[key] = row
-
-    def observe(self, belief: Belief, row: Array) -> Observation | None:
-        origin, absent = belief.anchor.origin, np.isnan(row[_POINT])
-        here = to_map(origin, vector_at(belief.state, POSITION))
+    def observe(self, at: Snapshot[None], row: Array) -> Observation | None:
+        origin, absent = at.anchor.origin, np.isnan(row[_POINT])
+        here = to_map(origin, vector_at(at.state, POSITION))
         place = from_map(origin, as_vector(np.where(absent, here, row[_POINT])))
-        step, by_step = step_to(belief.state, self.lever, place)
-        turn, by_turn = attitude_innovation(belief, row[_ANGLES])
+        step, by_step = step_to(at.state, self.lever, place)
+        turn, by_turn = attitude_innovation(at.state, row[_ANGLES])
         std = stated_or(row[_STDS], self._std, self._min_std)
         noise = std * std
         if abs(correlation := row.item(-1)) > 0:
@@ -154,17 +126,6 @@ class PoseAid(JumpingAid):
             noise[0, 1] = noise[1, 0] = correlation * std[0] * std[1]
         innovation = np.append(np.where(absent, np.nan, step), turn)
         return Observation(innovation, np.vstack([by_step, by_turn]), noise).measured()
-
-    def reset(self, belief: Belief, observation: Observation) -> None:
-        """The localizer has found that the vehicle is elsewhere, or the estimate has drifted."""
-        miss, std = np.zeros(6), np.zeros(6)
-        miss[list(observation.axes)] = observation.innovation
-        std[list(observation.axes)] = np.sqrt(observation.variance)
-        jump(belief, as_vector(miss[:3]), miss[5])
-        belief.inflate(POSITION, 3 * std[:3] + math.hypot(*self.lever) * abs(miss[5]))
-        belief.inflate(ATTITUDE, [abs(miss[3]), abs(miss[4]), 3 * std[5] or HYPOTHESIS_YAW_STD])
-        speed = min(math.hypot(*miss[:3]) / self.timeout, _MAX_RESET_SPEED)
-        belief.inflate(VELOCITY, [speed] * 3)
 
 
 @dataclass(frozen=True)
@@ -196,4 +157,4 @@ _SETTINGS = [
     number("angle_std", 0.03, "rad", 1e-5, 1, "Error of an angle that states none."),
     number("min_angle_std", 0.003, "rad", 1e-6, 1, "No angle is trusted more."),
 ]
-KIND = Kind("pose", [POSE], [PoseAid], _SETTINGS)
+KIND = Kind("pose", [POSE], [PoseModel], _SETTINGS)

@@ -7,15 +7,11 @@ from typing import Any
 import numpy as np
 
 from apbm_nav.config import Array
-from apbm_nav.fusion.aid import Observation, Update
-from apbm_nav.fusion.belief import Belief
 from apbm_nav.fusion.geometry import euler_angles
-from apbm_nav.fusion.kalman import update
 from apbm_nav.geo.earth import track_to_map
 from apbm_nav.geo.rotation import from_euler, inverse, multiply
 from apbm_nav.geo.vectors import Vector, as_vector
 from apbm_nav.sensors.cleaning import Cleaner
-from apbm_nav.sensors.kind import SensorAid
 from apbm_nav.sensors.messages import (
     NOT_GIVEN,
     ODOMETRY_MESSAGE,
@@ -102,40 +98,11 @@ class AttitudeCleaner(Cleaner):
         return rows
 
 
-def attitude_innovation(belief: Belief, angles: Array) -> tuple[Array, Array]:
+def attitude_innovation(state: Array, angles: Array) -> tuple[Array, Array]:
     """Roll, pitch and yaw as measured less as estimated, and the estimate's Jacobian."""
-    estimated, jacobian = euler_angles(belief.state)
+    estimated, jacobian = euler_angles(state)
     innovation = wrapped(angles - estimated)
     return innovation if abs(estimated[1]) < _MAX_PITCH else innovation * math.nan, jacobian
-
-
-class JumpingAid(SensorAid):
-    """Its sensor may jump for good, which it follows. It may also give wild values for a while."""
-
-    def fuse(self, belief: Belief, row: Array) -> Update | None:
-        status = belief.status[self.name]
-        if status.rejected_for >= self.timeout and self._fits(belief, row):  # They were wild.
-            belief.status[self.name] = status._replace(rejected_for=0.0)
-        return super().fuse(belief, row)
-
-    def _fits(self, belief: Belief, row: Array) -> bool:
-        if (observation := self._scaled_observation(belief, row)) is None:
-            return False
-        innovation, jacobian, variance = observation.decorrelated()
-        return update(belief.covariance, jacobian, innovation, variance, math.inf)[3] <= self.gate
-
-    def is_plausible(self, belief: Belief, observation: Observation) -> bool:
-        """After the timeout, only a miss that is like the one before it."""
-        miss, last = observation.innovation, belief.memory.get(self.name)
-        belief.memory[self.name] = miss
-        if belief.status[self.name].rejected_for < self.timeout:
-            return True
-        if last is None or last.shape != miss.shape:
-            return False
-        is_angle = [self.axes[axis] in ("roll", "pitch", "yaw") for axis in observation.axes]
-        change = np.where(is_angle, wrapped(miss - last), miss - last)
-        allowed = np.abs(miss).max() / 2 + self.gate * np.sqrt(observation.variance)
-        return bool((np.abs(change) < allowed).all())
 
 
 def simulated_pose(world: World, t: Array, lever_arm: Vector) -> Array:

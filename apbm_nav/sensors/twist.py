@@ -9,13 +9,14 @@ import numpy as np
 
 from apbm_nav.config import Array, Tells
 from apbm_nav.config.schema import aid_settings, lever_arm, mounting, number
-from apbm_nav.fusion.aid import Observation
-from apbm_nav.fusion.belief import Belief, Layout
+from apbm_nav.fusion.changes import Change
 from apbm_nav.fusion.geometry import body_rate, body_velocity
-from apbm_nav.fusion.rest import note_speed
+from apbm_nav.fusion.layout import Layout
+from apbm_nav.fusion.model import Snapshot
+from apbm_nav.fusion.observation import Observation
 from apbm_nav.geo.rotation import mounting_matrix
 from apbm_nav.inertial.increments import MISSING
-from apbm_nav.sensors.kind import Channel, Kind, SensorAid, error_settings, stated_or, under
+from apbm_nav.sensors.kind import Channel, Kind, SensorModel, error_settings, stated_or, under
 from apbm_nav.sensors.mapping import Quantity, Reading
 from apbm_nav.sensors.messages import (
     IMU_MESSAGE,
@@ -27,7 +28,7 @@ from apbm_nav.sensors.messages import (
     stds_of,
     xyz_of,
 )
-from apbm_nav.sensors.rates import is_rate_given, rate_mismatch
+from apbm_nav.sensors.rates import is_rate_given, note_rate, rate_mismatch
 from apbm_nav.sensors.simulation import Reader, SimulatedSensor, World, rows_of
 
 _COMPONENTS = "vx vy vz wx wy wz"
@@ -85,65 +86,65 @@ _VELOCITY, _VELOCITY_STD = TWIST.span("vx", "vz"), TWIST.span("std_vx", "std_vz"
 _RATE, _RATE_STD = TWIST.span("wx", "wz"), TWIST.span("std_wx", "std_wz")
 
 
-def _note_motion(belief: Belief, values: Array, std: Array) -> None:
-    """The noise of all axes adds up in the length, and must not pass for motion."""
-    given = ~np.isnan(values)
-    note_speed(belief, math.hypot(*values[given]), math.hypot(*std[given]))
-
-
-class _TwistAid(SensorAid):
+class _TwistModel(SensorModel[None]):
     axes = ("x", "y", "z")
     min_interval = 0.09
 
-    def set_up(self, layout: Layout) -> None:
-        mounted = self.sensor.section(self.own.settings).vector("mounting")
+    def declare(self, layout: Layout) -> None:
+        super().declare(layout)
+        mounted = self.sensor.section(self.section.settings).vector("mounting")
         self._to_sensor = mounting_matrix(mounted).T.copy()
-        self._std, self._min_std = (np.full(3, self.own.number(key)) for key in ("std", "min_std"))
+        self._std, self._min_std = (
+            np.full(3, self.section.number(key)) for key in ("std", "min_std")
+        )
 
 
-class VelocityAid(_TwistAid):
+class VelocityModel(_TwistModel):
     tells = Tells.BODY_VELOCITY
     unit = "m/s"
 
-    def set_up(self, layout: Layout) -> None:
-        super().set_up(layout)
-        self._scale = layout.add_scale(self.name, "scale", self.own.number("scale_error"))
+    def declare(self, layout: Layout) -> None:
+        super().declare(layout)
+        self._scale = layout.add_scale(self.name, "scale", self.section.number("scale_error"))
 
-    def observe(self, belief: Belief, row: Array) -> Observation | None:
-        velocity, jacobian = body_velocity(belief.state, belief.motion, self.lever)
-        gain = 1 + belief.state.item(self._scale)
+    def observe(self, at: Snapshot[None], row: Array) -> Observation | None:
+        velocity, jacobian = body_velocity(at.state, at.motion, self.lever)
+        gain = 1 + at.state.item(self._scale)
         jacobian *= gain
         jacobian[:, self._scale] = velocity
         std = stated_or(row[_VELOCITY_STD], self._std, self._min_std)
-        _note_motion(belief, row[_VELOCITY], std)
+        # The noise of all axes adds up in the length, and must not pass for motion.
+        given = ~np.isnan(row[_VELOCITY])
+        moves = math.hypot(*row[_VELOCITY][given]) > 3 * math.hypot(*std[given])
         innovation = row[_VELOCITY] - self._to_sensor @ velocity * gain
-        return Observation(innovation, self._to_sensor @ jacobian, std * std).measured()
+        return Observation(innovation, self._to_sensor @ jacobian, std * std, 0, moves).measured()
 
 
-class RateAid(_TwistAid):
+class RateModel(_TwistModel):
     tells = Tells.RATE
     part = "rate"
     unit = "rad/s"
 
-    def set_up(self, layout: Layout) -> None:
-        super().set_up(layout)
-        self._bias = layout.add(f"{self.name}_bias", [self.own.number("bias")] * 3, _BIAS_WALK)
+    def declare(self, layout: Layout) -> None:
+        super().declare(layout)
+        self._bias = layout.add(f"{self.name}_bias", [self.section.number("bias")] * 3, _BIAS_WALK)
+        self.offsets = tuple((state,) for state in range(self._bias.start, self._bias.stop))
 
-    def observe(self, belief: Belief, row: Array) -> Observation | None:
-        if not is_rate_given(belief, self.name, any(np.abs(row[_RATE]) > 0)):
+    def follow(self, at: Snapshot[None], row: Array) -> list[Change]:
+        return note_rate(at, any(np.abs(row[_RATE]) > 0))
+
+    def observe(self, at: Snapshot[None], row: Array) -> Observation | None:
+        if not is_rate_given(at):
             return None
-        rate, jacobian = body_rate(belief.state, belief.motion)
+        rate, jacobian = body_rate(at.state, at.motion)
         jacobian = self._to_sensor @ jacobian
         jacobian[:, self._bias] = np.eye(3)
-        innovation = row[_RATE] - self._to_sensor @ rate - belief.state[self._bias]
+        innovation = row[_RATE] - self._to_sensor @ rate - at.state[self._bias]
         std = stated_or(row[_RATE_STD], self._std, self._min_std)
-        variance = std * std + rate_mismatch(belief) ** 2
-        if belief.motion[MISSING]:  # Only the rate about the vehicle's z axis is in the model.
+        variance = std * std + rate_mismatch(at.motion) ** 2
+        if at.motion[MISSING]:  # Only the rate about the vehicle's z axis is in the model.
             innovation[np.abs(self._to_sensor[:, 2]) < math.sqrt(0.5)] = np.nan
         return Observation(innovation, jacobian, variance).measured()
-
-    def reset(self, belief: Belief, observation: Observation) -> None:
-        belief.inflate(self._bias.start, [np.linalg.norm(observation.innovation)] * 3)
 
 
 @dataclass(frozen=True)
@@ -181,4 +182,4 @@ _SETTINGS = [
         number("bias", 0.005, "rad/s", 0, 1, "Standard deviation of the rate's bias."),
     ),
 ]
-KIND = Kind("twist", [TWIST], [VelocityAid, RateAid], _SETTINGS)
+KIND = Kind("twist", [TWIST], [VelocityModel, RateModel], _SETTINGS)

@@ -1,7 +1,7 @@
 """The wheels: forward speed, which may be signed or not, and perhaps side speed and turn rate."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,15 +10,16 @@ import numpy as np
 from apbm_nav.config import Array, Settings, Tells
 from apbm_nav.config.records import Tie
 from apbm_nav.config.schema import aid_settings, lever_arm, number
-from apbm_nav.fusion.aid import Observation
-from apbm_nav.fusion.belief import Belief, Layout
+from apbm_nav.fusion.changes import Change, Keep, Learn
 from apbm_nav.fusion.geometry import (
     body_rate,
     body_velocity,
 )
-from apbm_nav.fusion.rest import note_speed
+from apbm_nav.fusion.layout import Layout
+from apbm_nav.fusion.model import Snapshot
+from apbm_nav.fusion.observation import Observation
 from apbm_nav.inertial.increments import MISSING, NO_IMU
-from apbm_nav.sensors.kind import Channel, Kind, Sensor, SensorAid, error_settings, under
+from apbm_nav.sensors.kind import Channel, Kind, Sensor, SensorModel, error_settings, under
 from apbm_nav.sensors.mapping import Quantity, Reading
 from apbm_nav.sensors.messages import (
     ESTIMATE_TOPICS,
@@ -28,7 +29,7 @@ from apbm_nav.sensors.messages import (
     stated_stds,
     std_of,
 )
-from apbm_nav.sensors.rates import is_rate_given, rate_mismatch
+from apbm_nav.sensors.rates import is_rate_given, note_rate, rate_mismatch
 from apbm_nav.sensors.simulation import Reader, SimulatedSensor, World
 
 #: Tyres warm up and the load changes.
@@ -88,53 +89,60 @@ WHEEL_SPEED = Channel(
 )  # fmt: skip
 
 
-class WheelSpeedAid(SensorAid):
+class WheelSpeedModel(SensorModel[None]):
+    """It learns whether the speed has a sign."""
+
     tells = Tells.SPEED
     axes = ("forward", "left")
     unit = "m/s"
     min_interval = 0.09
 
-    def set_up(self, layout: Layout) -> None:
-        name, scale_error = self.sensor.name, self.own.number("scale_error")
-        self._std = self.own.number("std")
-        self._is_std_given = self.own.full_name("std") in self.own.settings.given
+    def __init__(self, sensor: Sensor, settings: Settings) -> None:
+        super().__init__(sensor, settings)
+        if (mechanization := settings.text("mechanization")) != "strapdown":
+            self.needed_by = f"mechanization={mechanization}"
+
+    def declare(self, layout: Layout) -> None:
+        super().declare(layout)
+        name, scale_error = self.sensor.name, self.section.number("scale_error")
+        self._std = self.section.number("std")
+        self._is_std_given = self.section.full_name("std") in self.section.settings.given
         self._scale = layout.add_scale(name, "scale", scale_error, _SCALE_WALK)
-        is_omni = self.own.settings.text("drive") == "omni"
+        is_omni = self.section.settings.text("drive") == "omni"
         if is_omni and self.errors.arm >= 0:
             # With no axle to count from, the output must keep to the point that the wheels measure.
             layout.std[self.errors.arm : self.errors.arm + 2] = 0.0
-        self._is_signed = f"{self.name}_is_signed"
         self._count = 2 if is_omni else 1
-        if (mechanization := self.own.settings.text("mechanization")) != "strapdown":
-            self.needed_by = f"mechanization={mechanization}"
 
-    def observe(self, belief: Belief, row: Array) -> Observation | None:
-        velocity, jacobian = body_velocity(belief.state, belief.motion, self.lever)
+    def follow(self, at: Snapshot[None], row: Array) -> list[Change]:
+        return [Learn(True)] if row[1] < -_STD_AT_REST and not at.learned else []
+
+    def observe(self, at: Snapshot[None], row: Array) -> Observation | None:
+        velocity, jacobian = body_velocity(at.state, at.motion, self.lever)
         speed, stated_std, _, lateral = row[1:].tolist()
         pace = math.hypot(speed, lateral if self._count > 1 and abs(lateral) > 0 else 0.0)
-        if speed < -_STD_AT_REST:
-            belief.memory[self._is_signed] = True
-        elif (
-            velocity[0] < 0 < speed and self._is_signed not in belief.memory and not self.needed_by
-        ):
+        if velocity[0] < 0 < speed and not (at.learned or self.needed_by):
             # RISS has no inertial speed to take the sign from.
-            forward_std = math.sqrt(jacobian[0] @ belief.covariance @ jacobian[0])
+            forward_std = math.sqrt(jacobian[0] @ at.covariance @ jacobian[0])
             speed = -speed if velocity[0] < -2 * forward_std - _MIN_REVERSE_SPEED else speed
-        note_speed(belief, pace, _STD_AT_REST)
 
-        gain = 1 + belief.state.item(self._scale)
+        gain = 1 + at.state.item(self._scale)
         jacobian *= gain
         jacobian[:, self._scale] = velocity
         least = self._std
-        if belief.anchor.tie is Tie.MAP and not self._is_std_given:
+        if at.anchor.tie is Tie.MAP and not self._is_std_given:
             least = min(least, max(_ENCODER_STD, _ENCODER_SHARE * pace))
         variance = np.full(self._count, (stated_std if stated_std > least else least) ** 2)
         innovation = np.array([speed, lateral][: self._count]) - gain * velocity[: self._count]
-        return Observation(innovation, jacobian[: self._count], variance).measured()
+        moves = pace > 3 * _STD_AT_REST
+        return Observation(innovation, jacobian[: self._count], variance, 0, moves).measured()
 
 
-class TurnRateAid(SensorAid):
-    """Beside a gyro, this tells the gyro's bias on the straight. With none, it is the rate."""
+class TurnRateModel(SensorModel[float]):
+    """Beside a gyro, this tells the gyro's bias on the straight. With none, it is the rate.
+
+    Its own state is since when the wheels have gone straight.
+    """
 
     tells = Tells.RATE
     part = "turn_rate"
@@ -146,37 +154,39 @@ class TurnRateAid(SensorAid):
     def is_wanted(cls, sensor: Sensor, settings: Settings) -> bool:
         return settings.flag(sensor.setting("enabled")) and super().is_wanted(sensor, settings)
 
-    def set_up(self, layout: Layout) -> None:
-        scale_std, self._slip = _TURN_ERRORS[self.own.settings.text("drive")]
-        self._std, name = self.own.number("std"), self.sensor.name
-        self._skids = self.own.settings.text("drive") == "skid"
+    def declare(self, layout: Layout) -> None:
+        super().declare(layout)
+        scale_std, self._slip = _TURN_ERRORS[self.section.settings.text("drive")]
+        self._std, name = self.section.number("std"), self.sensor.name
+        self._skids = self.section.settings.text("drive") == "skid"
         self._scale = layout.add_scale(name, "turn_scale", scale_std, _SCALE_WALK)
         self._veer = layout.add_scale(name, "veer", _VEER_STD, _VEER_WALK)
 
-    def observe(self, belief: Belief, row: Array) -> Observation | None:
+    def follow(self, at: Snapshot[float], row: Array) -> Iterator[Change]:
+        speed, _, rate, _ = row[1:].tolist()
+        yield from note_rate(at, abs(rate) > 0)
+        if not abs(rate) < min(_STRAIGHT_RATE, abs(speed) / 2):
+            yield Keep(None)
+        elif at.own is None:
+            yield Keep(at.t)
+
+    def observe(self, at: Snapshot[float], row: Array) -> Observation | None:
         speed, _, measured, _ = np.nan_to_num(row[1:]).tolist()
-        if math.isnan(row[3]) or not is_rate_given(belief, self.name, measured != 0):
+        if math.isnan(row[3]) or not is_rate_given(at):
             return None
-        note_speed(belief, abs(measured), _STD_AT_REST)
-        rate, jacobian = body_rate(belief.state, belief.motion)
-        scale, veer = belief.state[self._scale : self._veer + 1].tolist()
+        rate, jacobian = body_rate(at.state, at.motion)
+        scale, veer = at.state[self._scale : self._veer + 1].tolist()
         # As a factor on what was measured, the scale cannot grow to explain the gyro's noise.
         jacobian[2, self._scale], jacobian[2, self._veer] = measured, speed
         innovation = measured * (1 - scale) - veer * speed - rate[2]
         slip = self._slip * max(abs(measured), abs(rate[2]))
-        if belief.motion[MISSING] == NO_IMU:
+        if at.motion[MISSING] == NO_IMU:
             slip = 0.0
-        elif self._skids and not self._goes_straight(belief, speed, measured):
+        elif self._skids and (at.own is None or at.t - at.own < _STRAIGHT_TIME):
             slip = _NO_TRUST
-        variance = self._std**2 + slip**2 + rate_mismatch(belief) ** 2
-        return Observation(np.array([innovation]), jacobian[2:], np.array([variance]))
-
-    def _goes_straight(self, belief: Belief, speed: float, rate: float) -> bool:
-        since = belief.memory.pop(key := f"{self.name}_straight_since", belief.t)
-        if abs(rate) >= min(_STRAIGHT_RATE, abs(speed) / 2):
-            return False
-        belief.memory[key] = since
-        return bool(belief.t - since >= _STRAIGHT_TIME)
+        variance = self._std**2 + slip**2 + rate_mismatch(at.motion) ** 2
+        moves = abs(measured) > 3 * _STD_AT_REST
+        return Observation(np.array([innovation]), jacobian[2:], np.array([variance]), 0, moves)
 
 
 @dataclass(frozen=True)
@@ -225,4 +235,4 @@ _SETTINGS = [
         ),
     ),
 ]
-KIND = Kind("wheels", [WHEEL_SPEED], [WheelSpeedAid, TurnRateAid], _SETTINGS, default="speed")
+KIND = Kind("wheels", [WHEEL_SPEED], [WheelSpeedModel, TurnRateModel], _SETTINGS, default="speed")

@@ -8,7 +8,7 @@ from apbm_nav.config import Setting
 from apbm_nav.config.imu import GRADES
 from apbm_nav.config.records import Value
 from apbm_nav.runtime.configuration import GROUPS, VEHICLES, load_settings
-from apbm_nav.sensors import KINDS
+from apbm_nav.sensors import BUILT_IN
 from apbm_nav.sensors.kind import Kind
 from apbm_nav.sensors.mapping import ComponentsSetting
 
@@ -74,7 +74,7 @@ def page() -> str:
     lines += [_SENSORS]
     for key, meaning in _SHARED.items():
         lines += [f"- {_named(_shared()[key], with_default=key not in _OWN_DEFAULT)}: {meaning}"]
-    for kind in KINDS.values():
+    for kind in BUILT_IN.values():
         lines += ["", f"## Kind `{kind.name}`", *_kind(kind)]
     return "\n".join(lines)
 
@@ -122,7 +122,7 @@ def _shared_key(key: str) -> str:
 def _shared() -> dict[str, Setting]:
     """By key: the shared setting as the first kind has it."""
     found: dict[str, Setting] = {}
-    for kind in KINDS.values():
+    for kind in BUILT_IN.values():
         for setting in kind.all_settings():
             if key := _shared_key(setting.name.rpartition(".")[2]):
                 found.setdefault(key, replace(setting, name=key))

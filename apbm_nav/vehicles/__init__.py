@@ -3,10 +3,11 @@
 Other code reads the profile, and never compares a vehicle's name.
 """
 
+from typing import Any
+
 from apbm_nav.config import Settings
 from apbm_nav.config.schema import aid_settings, flag, grouped, lever_arm, number, text
-from apbm_nav.fusion.aid import Aid
-from apbm_nav.fusion.belief import Layout
+from apbm_nav.fusion.model import Model
 from apbm_nav.vehicles import auv, land_vehicle, quadrotor
 from apbm_nav.vehicles.constraints import AlikeGyros, Nonholonomic, ZeroRate, ZeroVelocity
 from apbm_nav.vehicles.profile import Profile
@@ -59,17 +60,9 @@ def moves_forward(settings: Settings) -> bool:
     return settings.flag("nonholonomic.enabled") and settings.text("drive") != "omni"
 
 
-def vehicle_aids(settings: Settings, layout: Layout) -> list[Aid]:
+def constraints_of(settings: Settings) -> list[Model[Any]]:
     """RISS has no slip built in, and its wheels say sooner than the IMU when it stands."""
     is_strapdown = settings.text("mechanization") == "strapdown"
-    rolls = settings.flag("nonholonomic.enabled")
-    aids: list[Aid] = []
-    if is_strapdown and rolls:
-        aids.append(Nonholonomic(settings, layout))
-    if is_strapdown and settings.flag("zero_velocity.enabled"):
-        aids.append(ZeroVelocity(settings))
-    if is_strapdown and settings.flag("alike_gyros.enabled"):
-        aids.append(AlikeGyros(settings))
-    if settings.flag("zero_rate.enabled"):
-        aids.append(ZeroRate(settings))
-    return aids
+    every = (Nonholonomic, ZeroVelocity, AlikeGyros, ZeroRate) if is_strapdown else (ZeroRate,)
+    models: list[Model[Any]] = [constraint(settings) for constraint in every]
+    return [model for model in models if model.section.flag("enabled")]

@@ -5,14 +5,18 @@ the axle is. Both are estimated: two slopes, and the axle's distance ahead of it
 """
 
 import math
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from apbm_nav.config import Array, Section, Settings, Tells
 from apbm_nav.config.records import Tie
-from apbm_nav.fusion.aid import Aid, Observation
-from apbm_nav.fusion.belief import Belief, Layout
+from apbm_nav.fusion.changes import Change, Keep
 from apbm_nav.fusion.geometry import body_velocity, seen_from_body
+from apbm_nav.fusion.layout import Layout
+from apbm_nav.fusion.model import Model, Snapshot
+from apbm_nav.fusion.observation import Observation
 from apbm_nav.fusion.thresholds import LEAST_TURN, MAX_TURN_TIME, TURN_FACTOR
 from apbm_nav.geo.earth import earth_rate
 from apbm_nav.geo.vectors import ZERO, vector_at
@@ -30,8 +34,6 @@ _PIVOT_PLAY = 0.1
 _SLOPE_WALK = 3e-5
 #: Until the speed is known this well (m/s), the constraint would fix a direction without a length.
 _MAX_SPEED_STD = 2.0
-#: The memory that is true while the learned vehicle model does this aid's job.
-REPLACED = "nonholonomic_replaced"
 
 
 def add_wheel_geometry(settings: Settings, layout: Layout) -> tuple[slice, int]:
@@ -45,28 +47,31 @@ def add_wheel_geometry(settings: Settings, layout: Layout) -> tuple[slice, int]:
     return slopes, axle
 
 
-class Nonholonomic(Aid):
+class Nonholonomic(Model[None]):
     tells = Tells.NO_SLIP
     axes: tuple[str, ...] = ("left", "up")
     unit = "m/s"
     min_interval = 0.19
 
-    def __init__(self, settings: Settings, layout: Layout) -> None:
+    def __init__(self, settings: Settings) -> None:
         super().__init__(Section(settings, "nonholonomic"))
         self._variance = settings.number("nonholonomic.std") ** 2
+        self._slides = settings.text("drive") == "omni"
+        self.axes = self.axes[self._slides :]
+
+    def declare(self, layout: Layout) -> None:
+        settings = self.section.settings
         self._slopes, self._axle = add_wheel_geometry(settings, layout)
-        if settings.text("drive") == "omni":
-            self.axes = ("up",)
-        elif not (settings.vector("imu.lever_arm").any() or self.own.vector("lever_arm").any()):
+        is_placed = settings.vector("imu.lever_arm").any() or self.section.vector("lever_arm").any()
+        if not (self._slides or is_placed):
             layout.base = self._axle  # Nothing places the IMU, and wheels count from the axle.
 
-    def observe(self, belief: Belief, row: Array) -> Observation | None:
-        is_held_still = belief.at_rest and not belief.motion[MISSING]
-        if is_held_still or belief.memory.get(REPLACED):
+    def observe(self, at: Snapshot[None], row: Array) -> Observation | None:
+        if at.at_rest and not at.motion[MISSING]:
             return None
-        state = belief.state
+        state = at.state
         velocity, jacobian = mean_body_velocity(state, row, self.lever)
-        if jacobian[0] @ belief.covariance @ jacobian[0] > _MAX_SPEED_STD**2:
+        if jacobian[0] @ at.covariance @ jacobian[0] > _MAX_SPEED_STD**2:
             return None
         left_slope, up_slope = state[self._slopes].tolist()
         across = np.array([[-left_slope, 1.0, 0.0], [-up_slope, 0.0, 1.0]])
@@ -80,16 +85,16 @@ class Nonholonomic(Aid):
         jacobian[0, GYRO_SCALE + 2] += by_bias * yaw_rate
         velocity[1] += yaw_rate * state[self._axle]
         # Slip lasts, so trying more often must not add information.
-        interval = min(belief.t - belief.status[self.name].last_tried, 1.0)
+        interval = min(at.since_tried, 1.0)
         slip = self._variance
-        if belief.anchor.tie.is_relative:
+        if at.anchor.tie.is_relative:
             slip = min(slip, (_LEAST_SLIP + _SLIP_SHARE * abs(velocity[0])) ** 2)
         variance = slip + np.square([_PIVOT_PLAY * yaw_rate, _PIVOT_PLAY * pitch_rate])
         kept = slice(-len(self.axes), None)
         return Observation(-(across @ velocity)[kept], jacobian[kept], variance[kept] / interval)
 
 
-class ZeroVelocity(Aid):
+class ZeroVelocity(Model[None]):
     tells = Tells.ZERO_VELOCITY
     axes = ("forward", "left", "up")
     unit = "m/s"
@@ -99,10 +104,10 @@ class ZeroVelocity(Aid):
         super().__init__(Section(settings, "zero_velocity"))
         self._variance = np.full(3, settings.number("zero_velocity.std") ** 2)
 
-    def observe(self, belief: Belief, row: Array) -> Observation | None:
-        if not belief.at_rest or belief.motion[MISSING]:  # A gyro cannot feel a vehicle set off.
+    def observe(self, at: Snapshot[None], row: Array) -> Observation | None:
+        if not at.at_rest or at.motion[MISSING]:  # A gyro cannot feel a vehicle set off.
             return None
-        velocity, jacobian = body_velocity(belief.state, belief.motion, ZERO)
+        velocity, jacobian = body_velocity(at.state, at.motion, ZERO)
         return Observation(-velocity, jacobian, self._variance)
 
 
@@ -110,65 +115,78 @@ _BIAS = slice(GYRO_BIAS, GYRO_BIAS + 3)
 _VIBRATION = slice(GYRO_VIBRATION, GYRO_VIBRATION + 3)
 #: Rates are averaged for this long, in seconds. Rocking on the springs cancels meanwhile.
 _WINDOW = 0.5
-#: s. After rejections for this long, an earlier rest may have been a slow turn.
-_RATE_TIMEOUT = 2.0
-#: In the belief's memory: the mean rate at rest so far, and over how many seconds.
-_STEADY_RATE = "steady_rate"
 
 
-class ZeroRate(Aid):
+class _Rates(NamedTuple):
+    #: Of the present window.
+    duration: float = 0.0
+    angle: Array = np.zeros(3)
+    #: The mean rate at rest so far, and over how many seconds.
+    mean: Array = np.zeros(3)
+    seconds: float = 0.0
+
+    @property
+    def is_whole(self) -> bool:
+        return self.duration >= _WINDOW - 0.01
+
+    @property
+    def may_be_a_turn(self) -> bool:
+        """Three gyros of one make have biases of one size, so one large z rate is a slow turn."""
+        limit = LEAST_TURN + TURN_FACTOR * math.hypot(*self.mean[:2])
+        rate = min(abs(self.angle[2] / self.duration), abs(self.mean[2]))
+        return self.seconds < MAX_TURN_TIME and rate > limit
+
+
+class ZeroRate(Model[_Rates]):
     tells = Tells.ZERO_RATE
     axes = ("x", "y", "z")
     unit = "rad/s"
     min_interval = 0.0
+    offsets = ((GYRO_BIAS,), (GYRO_BIAS + 1,), (GYRO_BIAS + 2,))
 
     def __init__(self, settings: Settings) -> None:
         super().__init__(Section(settings, "zero_rate"))
-        self._noise, self.timeout = settings.number("imu.gyro_noise"), _RATE_TIMEOUT
+        self._noise = settings.number("imu.gyro_noise")
         self._first_axis = 0 if settings.text("mechanization") == "strapdown" else 2
 
-    def observe(self, belief: Belief, row: Array) -> Observation | None:
-        duration, angle = belief.memory.pop(self.name, (0.0, 0.0))
-        if not belief.at_rest:
+    def follow(self, at: Snapshot[_Rates], row: Array) -> Iterator[Change]:
+        rates = at.own or _Rates()
+        if rates.duration and (rates.is_whole or not at.at_rest):
+            rates = _Rates(mean=rates.mean, seconds=rates.seconds)
+            yield Keep(rates)
+        if at.at_rest:
+            dt = row[END] - row[START]
+            rates = _Rates(rates.duration + dt, rates.angle + row[RATE : RATE + 3] * dt, *rates[2:])
+            if rates.is_whole:
+                seconds = rates.seconds + _WINDOW
+                mean = rates.mean + (rates.angle / rates.duration - rates.mean) * _WINDOW / seconds
+                rates = rates._replace(mean=mean, seconds=seconds)
+            yield Keep(rates)
+
+    def observe(self, at: Snapshot[_Rates], row: Array) -> Observation | None:
+        if not ((rates := at.own) and rates.is_whole):
             return None
-        dt = row[END] - row[START]
-        duration, angle = duration + dt, angle + row[RATE : RATE + 3] * dt
-        if duration < _WINDOW - 0.01:
-            belief.memory[self.name] = (duration, angle)
-            return None
-        earth, jacobian = seen_from_body(
-            belief.state, earth_rate(vector_at(belief.state, POSITION))
-        )
+        earth, jacobian = seen_from_body(at.state, earth_rate(vector_at(at.state, POSITION)))
         jacobian[:, _BIAS] = np.eye(3)
         density = np.maximum(row[_VIBRATION] / 3, max(self._noise, row[GYRO_WANDER] / 3, 1e-7)) ** 2
-        innovation = angle / duration - earth - belief.state[_BIAS]
+        innovation = rates.angle / rates.duration - earth - at.state[_BIAS]
         first = 2 if row[MISSING] else self._first_axis
-        kept = slice(first, 2 if not first and self._may_turn(belief, angle / duration) else 3)
-        return Observation(innovation[kept], jacobian[kept], density[kept] / duration, first)
-
-    def _may_turn(self, belief: Belief, rate: Array) -> bool:
-        """Three gyros of one make have biases of one size, so one large z rate is a slow turn."""
-        mean, seconds = belief.memory.get(_STEADY_RATE, (rate, 0.0))
-        mean, seconds = mean + (rate - mean) * _WINDOW / (seconds + _WINDOW), seconds + _WINDOW
-        belief.memory[_STEADY_RATE] = (mean, seconds)
-        limit = LEAST_TURN + TURN_FACTOR * math.hypot(*mean[:2])
-        return seconds < MAX_TURN_TIME and min(abs(rate[2]), abs(mean[2])) > limit
-
-    def reset(self, belief: Belief, observation: Observation) -> None:
-        belief.inflate(GYRO_BIAS + observation.axes[0], np.abs(observation.innovation))
-
-    def may_reset(self, belief: Belief, observation: Observation) -> bool:
-        """An earlier rest is taken back only for one that has the smaller bias."""
-        bias, status = belief.state[_BIAS][list(observation.axes)], belief.status[self.name]
-        is_smaller = np.linalg.norm(bias + observation.innovation) < np.linalg.norm(bias)
-        return status.rejected_for >= self.timeout and bool(is_smaller or not status.used)
+        kept = slice(first, 2 if not first and rates.may_be_a_turn else 3)
+        return Observation(innovation[kept], jacobian[kept], density[kept] / rates.duration, first)
 
 
 #: The z gyro's bias has this many times the spread of the other two, and at least so many rad/s.
 _ALIKE_FACTOR, _LEAST_BIAS = 1.5, 1e-4
 
 
-class AlikeGyros(Aid):
+class _Information(NamedTuple):
+    """The inverse variance of the z bias's prior, and how much of that is new."""
+
+    total: float
+    new: float = 0.0
+
+
+class AlikeGyros(Model[_Information]):
     """Gravity shows the biases of the x and y gyros, and the z gyro is of the same make.
 
     Many IMUs remove their biases themselves, and are then far better than their grade. Where
@@ -182,20 +200,23 @@ class AlikeGyros(Aid):
 
     def __init__(self, settings: Settings) -> None:
         super().__init__(Section(settings, "alike_gyros"))
-        self._first_information = max(settings.number("imu.gyro_bias"), _LEAST_BIAS) ** -2
+        self._first = _Information(max(settings.number("imu.gyro_bias"), _LEAST_BIAS) ** -2)
 
-    def is_due(self, belief: Belief, t: float) -> bool:
-        return belief.anchor.tie is Tie.FREE and not belief.motion[MISSING]
+    def follow(self, at: Snapshot[_Information], row: Array) -> Iterator[Change]:
+        known = at.own or self._first
+        if known.new:
+            yield Keep(_Information(known.total))
+        if at.anchor.tie is Tie.FREE and not at.motion[MISSING]:
+            level = slice(GYRO_BIAS, GYRO_BIAS + 2)
+            spread = (at.state[level] ** 2 + at.covariance.diagonal()[level]).mean()
+            total = 1 / (_ALIKE_FACTOR**2 * spread + _LEAST_BIAS**2)
+            if total >= 2 * known.total:
+                yield Keep(_Information(total, total - known.total))
 
-    def observe(self, belief: Belief, row: Array) -> Observation | None:
-        level, z = slice(GYRO_BIAS, GYRO_BIAS + 2), GYRO_BIAS + 2
-        spread = (belief.state[level] ** 2 + belief.covariance.diagonal()[level]).mean()
-        information = 1 / (_ALIKE_FACTOR**2 * spread + _LEAST_BIAS**2)
-        known = belief.memory.get(self.name, self._first_information)
-        if information < 2 * known:
+    def observe(self, at: Snapshot[_Information], row: Array) -> Observation | None:
+        if not ((known := at.own) and known.new):
             return None
-        belief.memory[self.name] = information
-        jacobian = np.eye(1, len(belief.state), z)
+        z = GYRO_BIAS + 2
         return Observation(
-            -belief.state[z : z + 1], jacobian, np.array([1 / (information - known)])
+            -at.state[z : z + 1], np.eye(1, len(at.state), z), np.array([1 / known.new])
         )

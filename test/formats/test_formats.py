@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from cars import SALOON, steady_rows
+from navigation import with_all_states
 
 from apbm_nav.cli.main import main
 from apbm_nav.io.logs import open_log
@@ -15,7 +16,6 @@ from apbm_nav.learning.sideslip.bicycle import discretise, filter_steps, first_b
 from apbm_nav.learning.step_size.model import StepModel, classifier_inputs
 from apbm_nav.learning.step_size.monitor import FEATURES
 from apbm_nav.runtime.configuration import load_settings, make_settings
-from apbm_nav.runtime.wiring import build_stage
 from apbm_nav.tracking import Choice
 
 V1, V2 = (Path(__file__).parent / version for version in ("v1", "v2"))
@@ -121,7 +121,7 @@ def test_a_log_of_a_robot_gives_the_keys_columns_and_place_that_it_gave(tmp_path
 
 def test_every_value_of_a_saved_calibration_is_taken():
     settings = load_settings("land_vehicle", V2 / "outdoors" / "results" / "calibration.yaml")
-    assert set(build_stage("aiding", settings).navigator.calibration.loaded) == {
+    assert set(with_all_states(settings).calibration.loaded) == {
         "gnss_delay", "gnss_lever_arm", "gnss_velocity_lag", "speed_delay", "speed_scale",
         "travel_slopes",
     }  # fmt: skip

@@ -11,12 +11,14 @@ from scipy.linalg import block_diag
 from apbm_nav.config import Findings, Section, Stream, Tells
 from apbm_nav.config.imu import GRADES
 from apbm_nav.config.records import STATE
-from apbm_nav.fusion.aid import Aid, Observation
-from apbm_nav.fusion.belief import Layout
-from apbm_nav.fusion.clone import PoseClone
+from apbm_nav.fusion.aid import Aid
+from apbm_nav.fusion.clone import PoseClone, StartChain
 from apbm_nav.fusion.geometry import step_to
 from apbm_nav.fusion.keyframes import Keyframes
+from apbm_nav.fusion.layout import Layout
+from apbm_nav.fusion.model import Model
 from apbm_nav.fusion.navigator import Behaviour, Measurement, Navigator
+from apbm_nav.fusion.observation import Observation
 from apbm_nav.fusion.timeline import Timeline
 from apbm_nav.geo.earth import earth_rate, gravity, moved, step_between
 from apbm_nav.inertial.samples import SampleIntegrator
@@ -31,26 +33,35 @@ NOISE = {
 }
 
 
-class Fix(Aid):
+class Fix(Model):
     tells, axes, unit = Tells.OTHER, ("east", "north", "up"), "m"
     stream = Stream("fix", "", "x y z")
 
-    def observe(self, belief, row):
+    def observe(self, at, row):
         place = moved(PLACE, tuple(row[1:]))
-        return Observation(*step_to(belief.state, self.lever, place), NOISE["fix"])
+        return Observation(*step_to(at.state, self.lever, place), NOISE["fix"])
 
 
 class Move(Fix):
+    """Its readings have no jitter, so each counts from the true pose at the one before."""
+
     stream = Stream("move", "", "x y z")
 
-    def fuse_all(self, belief, row):
-        updates = super().fuse_all(belief, row) if self.clone.held(belief) else []
-        self.clone.take(belief, row)
-        return updates
+    def declare(self, layout):
+        self.clone = ExactClone("clone", layout, np.zeros(6))
 
-    def observe(self, belief, row):
-        move, _, jacobian = self.clone.motion(belief, self.lever)
-        return Observation(row[1:] - move, jacobian[:3], NOISE["move"])
+    def follow(self, at, row):
+        return [] if at.clone else [StartChain(row)]
+
+    def observe(self, at, row):
+        move, _, jacobian = self.clone.motion(at.state, at.clone, self.lever)
+        is_first = at.clone.row is row
+        return None if is_first else Observation(row[1:] - move, jacobian[:3], NOISE["move"])
+
+
+class ExactClone(PoseClone):
+    def renew(self, belief, model, row, follows):
+        super().renew(belief, model, row, follows=False)
 
 
 def measurements():
@@ -89,9 +100,9 @@ def navigated(late_by=0):
     settings = make_settings(exact | {"stillness.accel": 0.0})
     layout = Layout(settings, stays_level=False)
     aids = [
-        aid(Section(settings, aid.stream.name, lambda key: f"dvl.{key}")) for aid in (Fix, Move)
+        Aid(model(Section(settings, model.stream.name, lambda key: f"dvl.{key}")))
+        for model in (Fix, Move)
     ]
-    aids[1].clone = PoseClone("clone", layout)
     navigator = Navigator(settings, Behaviour(steers=False), layout, aids)
     timeline, keyframes = Timeline(navigator, 5.0, Findings()), Keyframes(navigator)
     start = dict(zip(("lat", "lon", "alt"), PLACE, strict=True))

@@ -38,7 +38,7 @@ def first_run():
 @pytest.fixture
 def saved(first_run, tmp_path):
     path = tmp_path / "calibration.yaml"
-    path.write_text(first_run.driver.stages["aiding"].calibration_text())
+    path.write_text(first_run.estimator.memory().calibration_text())
     given = load_settings("land_vehicle", path).given
     return {name: value for name, value in given.items() if name.startswith("calibration.")}
 

@@ -2,35 +2,35 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
+from navigation import with_all_states
 from scipy.spatial.transform import Rotation
 
 from apbm_nav.config import Tells
 from apbm_nav.config.records import INCREMENT, Tie
 from apbm_nav.fusion.anchor import Anchor
-from apbm_nav.fusion.belief import Belief
+from apbm_nav.fusion.belief import Belief, ClonedPose
 from apbm_nav.fusion.clone import PoseClone
 from apbm_nav.fusion.geometry import acceleration, as_output
 from apbm_nav.fusion.status import AidStatus
 from apbm_nav.fusion.view import NO_MOTION, Errors, remembered, view
 from apbm_nav.geo.vectors import vector_at
 from apbm_nav.inertial.increments import RATE
-from apbm_nav.inertial.state import corrected, error_between, true_rate
-from apbm_nav.runtime.assembly import build_aids, build_navigator
+from apbm_nav.inertial.state import attitude_of, corrected, error_between, true_rate
+from apbm_nav.runtime.assembly import build_aids
 from apbm_nav.runtime.configuration import make_settings
 from apbm_nav.sensors import KINDS
-from apbm_nav.vehicles.profile import SIGNALS
 
 pytestmark = pytest.mark.core
-from apbm_nav.learning.vibration.aid import speed_jacobian
+from apbm_nav.learning.vibration.model import speed_jacobian
 
 EVERYTHING = {name: True for name in make_settings().schema if name.endswith(".enabled")} | {
-    f"sensors.another_{kind}.kind": kind for kind in KINDS if KINDS[kind].aids
+    f"sensors.another_{kind}.kind": kind for kind in KINDS if KINDS[kind].models
 }
 CASES = [
     *(
         (aid.name, "land_vehicle", coupling)
         for coupling in ("loose", "tight")
-        for aid in build_aids(make_settings(EVERYTHING | {"gnss.coupling": coupling}))[1]
+        for aid in build_aids(make_settings(EVERYTHING | {"gnss.coupling": coupling}))
         if coupling == "loose" or aid.tells in Tells.RANGE | Tells.RANGE_RATE
         if aid.name != "vibration_speed"  # It compares a whole window, and is tested below.
     ),
@@ -39,8 +39,8 @@ CASES = [
 ]
 SEEN_ASKEW = [
     (aid.name, "land_vehicle", "loose")
-    for aid in build_aids(make_settings(EVERYTHING))[1]
-    if aid.errors != Errors() and aid.name.startswith("another")
+    for aid in with_all_states(make_settings(EVERYTHING)).aids
+    if aid.model.errors != Errors() and aid.name.startswith("another")
 ]
 
 
@@ -49,7 +49,7 @@ def set_up(vehicle="land_vehicle", coupling="loose"):
     schema = make_settings(EVERYTHING).schema
     given = {n: list(random.uniform(-1, 1, 3)) for n, s in schema.items() if s.kind == "vector"}
     given |= EVERYTHING | {"vehicle": vehicle, "gnss.coupling": coupling}
-    navigator = build_navigator(make_settings(given))
+    navigator = with_all_states(make_settings(given))
     spread = np.minimum(navigator.layout.std, 1.0)
     state = random.normal(size=len(spread)) * spread
     state[:9] = [45.00001, 5.00001, 1, 8, 5, 0.5, 0.1, -0.2, 0.6]
@@ -108,12 +108,14 @@ def jacobians(aid, state, motion, sizes):
     first = Belief(state, np.eye(len(state)) * 1e-4, motion, {aid.name: AidStatus()})
     first.anchor = Anchor((45.0, 5.0, 0.0), Tie.EARTH)
     first.at_rest = aid.name.startswith("zero")
-    first.memory["vehicle_signals"] = np.linspace(-0.3, 0.4, SIGNALS)
-    first.memory["alike_gyros"] = 0.0  # Nothing is known yet, so it applies.
+    first.used_at[Tells.POSITION.value] = first.t
+    if aid.name == "alike_gyros":  # Nothing tells the heading, and the level gyros are good.
+        first.anchor, first.state = Anchor(), state * ~np.isin(range(len(state)), [9, 10])
+        first.covariance = first.covariance * 1e-4
     if aid.tells is Tells.RELATIVE_POSE:  # The first row only starts the chain.
         aid.fuse(first, row)
         row = row + 0.5 * np.eye(len(row))[1]
-    aid.prepare(first, row)
+    aid.follow(first, row)
     state = first.state
 
     def observe(state):
@@ -127,7 +129,7 @@ def jacobians(aid, state, motion, sizes):
 
 def error_states(aid):
     """Where its sensor's delays, lever arm and mounting are in the state."""
-    blocks = zip(aid.errors, (1, 1, 3, 3), strict=True)
+    blocks = zip(aid.model.errors, (1, 1, 3, 3), strict=True)
     return [first + i for first, count in blocks if first >= 0 for i in range(count)]
 
 
@@ -151,7 +153,7 @@ def test_the_speed_of_a_window_of_vibration_answers_to_the_state_as_its_jacobian
         then = steady_states(state, motion, np.array([[-2.0]]))[0]
         return Rotation.from_rotvec(state[6:9]).inv().apply(then[3:6])[:1]
 
-    actual = speed_jacobian(Belief(state, np.eye(len(state)), motion, {}), 2.0) * sizes
+    actual = speed_jacobian(state, motion, 2.0) * sizes
     expected = differences(speed_before, state, sizes) * sizes
     assert actual[:, :9] == pytest.approx(expected[:, :9], abs=0.02 * np.abs(expected).max())
 
@@ -182,11 +184,11 @@ def test_a_late_sensor_sees_the_state_of_that_long_ago(delay):
 def test_the_shift_to_the_gnss_clock_carries_the_covariance_along():
     navigator, state, _, sizes = set_up()
     covariance = np.diag(sizes**2)
-    shifted, actual = as_output(state, covariance, navigator.aids[0].errors.clock, -1)
+    shifted, actual = as_output(state, covariance, navigator.aids[0].model.errors.clock, -1)
 
     def shift(nudged):
         return error_between(
-            shifted, as_output(nudged, covariance, navigator.aids[0].errors.clock, -1)[0]
+            shifted, as_output(nudged, covariance, navigator.aids[0].model.errors.clock, -1)[0]
         )[:9]
 
     jacobian = differences(shift, state, sizes)
@@ -195,15 +197,13 @@ def test_the_shift_to_the_gnss_clock_carries_the_covariance_along():
 
 def test_the_motion_since_a_clone_matches_finite_differences():
     navigator, state, motion, sizes = set_up()
-    clone = PoseClone("clone", navigator.layout)
-    belief = Belief(np.append(state, np.zeros(6)), np.eye(len(state) + 6), motion, {})
-    clone.take(belief, motion)
-    state, sizes = belief.state.copy(), np.append(sizes, [1.0] * 3 + [0.01] * 3)
+    clone = PoseClone("clone", navigator.layout, np.zeros(6))
+    held = ClonedPose(0.0, vector_at(state, 0), attitude_of(state), motion)
+    state, sizes = np.append(state, np.zeros(6)), np.append(sizes, [1.0] * 3 + [0.01] * 3)
     state[:9] += [1e-5, -2e-5, 0.3, 0, 0, 0, 0.1, 0.1, 0.4]
 
     def since(state):
-        belief.state = state
-        return clone.motion(belief, (0.5, -0.3, 0.2))
+        return clone.motion(state, held, (0.5, -0.3, 0.2))
 
     def change(nudged):
         (move, turn, _), (_, usual, _) = since(nudged), since(state)

@@ -44,6 +44,6 @@ def test_a_model_that_was_never_taught_is_not_used():
     assert run.count("vehicle_model", "in_outages").startswith("not used")
     t, aid = run.output[RESIDUAL][:, :2].T
     assert (
-        t[aid == [aid.name for aid in run.driver.navigator.aids].index("vehicle_model")]
+        t[aid == [aid.name for aid in run.estimator.navigator.aids].index("vehicle_model")]
         < run.start + 11
     ).all()

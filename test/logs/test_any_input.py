@@ -9,11 +9,11 @@ from hypothesis import strategies as st
 
 from apbm_nav.config import InputError
 from apbm_nav.io.logs import open_log, read_outages, withhold
-from apbm_nav.io.logs.folder import files_of
 from apbm_nav.runtime.configuration import load_settings, make_settings
 from apbm_nav.sensors import inputs_of
 from apbm_nav.sensors.gnss.channels import SATELLITES
 from apbm_nav.sensors.reference import REFERENCE
+from apbm_nav.sensors.tables import files_of
 
 pytestmark = pytest.mark.core
 seeded = settings(

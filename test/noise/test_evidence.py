@@ -12,7 +12,7 @@ from apbm_nav.runtime.configuration import load_settings
 
 pytestmark = pytest.mark.core
 
-AIDS = {aid.name: aid for aid in build_aids(load_settings("land_vehicle"))[1]}
+AIDS = {aid.name: aid for aid in build_aids(load_settings("land_vehicle"))}
 SLOTS = Slots([AIDS[name] for name in ("gnss_velocity", "wheel_speed", "vehicle_model")])
 CHANNELS, (VELOCITY, WHEEL, _) = SLOTS.names, SLOTS.rows
 NEUTRAL = np.zeros(len(CHANNELS))

@@ -13,7 +13,7 @@ from apbm_nav.runtime.configuration import make_settings
 pytestmark = pytest.mark.core
 
 SLOTS = Slots(
-    build_aids(make_settings({"nonholonomic.enabled": True, "magnetometer.enabled": True}))[1]
+    build_aids(make_settings({"nonholonomic.enabled": True, "magnetometer.enabled": True}))
 )
 CHANNELS = SLOTS.names
 DVL = CHANNELS.index("dvl")

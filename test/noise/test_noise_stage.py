@@ -2,11 +2,12 @@ from functools import cache
 
 import numpy as np
 import pytest
-from navigation import Run, simulated
+from navigation import Run, simulated, with_all_states
 
 from apbm_nav.config import Level
 from apbm_nav.config.records import INCREMENT
-from apbm_nav.fusion.belief import Belief, Layout
+from apbm_nav.fusion.belief import Belief
+from apbm_nav.fusion.layout import Layout
 from apbm_nav.fusion.status import AidStatus
 from apbm_nav.learning.noise import navigation_network
 from apbm_nav.learning.noise.advice import NoiseAdvice
@@ -114,7 +115,8 @@ def at(belief, t):
 @pytest.fixture
 def filter_parts():
     settings = make_settings({"noise.policy": "learned", "imu.grade": "tactical"})
-    layout, aids = build_aids(settings)
+    navigator = with_all_states(settings)
+    layout, aids = navigator.layout, navigator.aids
     gnss = aids[0]
     state, variance = np.zeros(layout.size), layout.std**2
     state[:3], variance[:9] = (48, 11, 500), 1e-2
@@ -123,11 +125,11 @@ def filter_parts():
 
 
 def advice_of(**offsets):
-    return np.nan_to_num(Slots(build_aids(make_settings())[1]).stream.table(t=0.0, **offsets))
+    return np.nan_to_num(Slots(build_aids(make_settings())).stream.table(t=0.0, **offsets))
 
 
 def advised(run):
-    return run.output[Slots(run.driver.navigator.aids).stream]
+    return run.output[Slots(run.estimator.navigator.aids).stream]
 
 
 def test_a_worse_grade_widens_the_priors_to_its_own_once_and_the_advice_lapses(filter_parts):
@@ -152,10 +154,12 @@ def test_doubting_the_fixes_widens_the_position_but_not_the_predicted_fix(filter
     belief.motion = belief.motion + 60 * np.eye(len(belief.motion))[0]  # The start is long past.
 
     def predicted():
-        innovation, jacobian, *_ = gnss.observe(belief, fix)
+        innovation, jacobian, *_ = gnss.compare(belief, fix)
         return np.vstack([innovation, jacobian @ belief.covariance @ jacobian.T])
 
+    gnss.follow(belief, fix)
     before, variance = predicted(), belief.covariance[0, 0]
     advice.adopt(belief, advice_of(gnss_position=np.log(10)))
+    gnss.follow(belief, fix)
     np.testing.assert_allclose(predicted(), before, atol=1e-9)
     assert belief.covariance[0, 0] - variance == pytest.approx(5.0**2 - 0.5**2)

@@ -13,7 +13,7 @@ from apbm_nav.config import Level
 from apbm_nav.io.logs import write_log
 from apbm_nav.learning.pci.streams import GYRO_MODEL
 from apbm_nav.runtime.configuration import load_settings
-from apbm_nav.runtime.estimator import Driver
+from apbm_nav.runtime.estimator import Estimator
 from apbm_nav.sensors.gnss.channels import SATELLITES
 from apbm_nav.sensors.imu import IMU
 from apbm_nav.sensors.reference import REFERENCE
@@ -63,15 +63,17 @@ def test_cutting_the_log_changes_no_earlier_row():
 
 
 def test_the_filter_goes_on_and_says_so_when_the_node_dies():
-    driver = Driver(load_settings("land_vehicle").overridden(RISS | {"imu.grade": "industrial"}))
+    estimator = Estimator.of(
+        load_settings("land_vehicle").overridden(RISS | {"imu.grade": "industrial"})
+    )
     tables, start, seen = injected(), corrected().start, []
     for first, last in ((-1, 80), (80, 100)):
         part = {
             s: [r[(r[:, 0] > start + first) & (r[:, 0] <= start + last)]] for s, r in tables.items()
         }
-        assert list(driver.run(part))
-        seen += [s for s in driver.stages["aiding"].statuses() if s.name == "gyro_correction"]
-        driver.stages.pop("pci", None)
+        assert list(estimator.replay(part))
+        seen += [s for s in estimator.stages["aiding"].statuses() if s.name == "gyro_correction"]
+        estimator.stages.pop("pci", None)
     assert [(s.level, s.values["in_use"]) for s in seen] == [(Level.OK, 1), (Level.WARN, 0)]
 
 

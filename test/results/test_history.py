@@ -15,7 +15,7 @@ def test_thinning_keeps_even_spacing_from_first_to_last_within_its_capacity():
 
 def test_a_lone_rejection_survives_among_many_used_measurements():
     t = np.arange(30_000)
-    history = History(build_aids(make_settings())[1])
+    history = History(build_aids(make_settings()))
     history.add(RESIDUAL, RESIDUAL.table(t=t, aid=1, axis=t % 2, used=t != 777))
     assert history.residuals(1, 1, used=False)[:, 0].tolist() == [777]
     assert 2000 <= len(history.residuals(1, 1, used=True)) <= 4000

@@ -2,16 +2,17 @@
 
 import numpy as np
 import pytest
+from navigation import with_all_states
 from scipy.spatial.transform import Rotation
 
 from apbm_nav.config.records import INCREMENT
 from apbm_nav.fusion.belief import AidStatus, Belief
 from apbm_nav.fusion.kalman import update_holding
+from apbm_nav.fusion.model import Snapshot
 from apbm_nav.geo.earth import step_between
 from apbm_nav.inertial import kinematic
 from apbm_nav.inertial.increments import END, MISSING, NO_FORCE, NO_IMU, RATE
 from apbm_nav.inertial.state import INERTIAL_SIZE, MOTION_SIZE, corrected, error_between
-from apbm_nav.runtime.assembly import build_navigator
 from apbm_nav.runtime.configuration import make_settings
 
 NAN = np.nan
@@ -52,7 +53,7 @@ def test_an_aids_jacobian_matches_finite_differences(kind, name, values, setting
     for key in ("lever_arm", "mounting"):
         if f"sensors.it.{key}" in make_settings(given).schema:
             given[f"sensors.it.{key}"] = [0.5, -0.3, 0.8]
-    navigator = build_navigator(make_settings(given))
+    navigator = with_all_states(make_settings(given))
     aid = next(aid for aid in navigator.aids if aid.name == name)
     row = np.full(aid.stream.width, NAN)
     row[: 1 + len(values)] = 1.0, *values
@@ -69,12 +70,12 @@ def test_an_aids_jacobian_matches_finite_differences(kind, name, values, setting
         belief.state = belief.state + random.normal(size=size) * 1e-3 * (np.arange(size) > 2)
         belief.state[:3] += 5e-6, -4e-6, 0.3
         belief.state[6:9] = (Rotation.from_rotvec(state[6:9]) * turn).as_rotvec()
-    aid.prepare(belief, row)
+    aid.follow(belief, row)
     state = belief.state
 
     def observe(nudged):
         belief.state = nudged
-        return aid.observe(belief, row)
+        return aid.model.observe(Snapshot(belief, aid.model), row)
 
     expected = -differences(lambda nudged: observe(nudged).innovation, state)
     assert np.abs(expected).max(axis=1).min() > 0.3

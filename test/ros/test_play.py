@@ -9,7 +9,7 @@ from apbm_nav.cli.main import main
 from apbm_nav.config.records import STATE
 from apbm_nav.io.logs import write_log
 from apbm_nav.runtime.configuration import load_settings
-from apbm_nav.runtime.estimator import Driver
+from apbm_nav.runtime.estimator import Estimator
 from apbm_nav.sensors.gnss.channels import GNSS_POSITION, SATELLITES
 from apbm_nav.sensors.imu import IMU
 from apbm_nav.sensors.messages import POINT_CLOUD
@@ -27,7 +27,9 @@ def test_a_played_drive_ends_where_the_offline_run_ends(graph, tmp_path):
 
     up = graph.up(namespace="car")
     sources = {stream: [rows] for stream, rows in drive().tables.items()}
-    messages = Driver(load_settings("land_vehicle", None, graph.navigator_only)).run(sources)
+    messages = Estimator.of(load_settings("land_vehicle", None, graph.navigator_only)).replay(
+        sources
+    )
     offline = np.concatenate([rows for stream, rows in messages if stream is STATE])
     fixes = graph.collect(NavSatFix, "car/gps/filtered")
     states = graph.collect(PointCloud2, "car/apbm_nav/state")

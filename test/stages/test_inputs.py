@@ -10,7 +10,7 @@ from scipy.spatial.transform import Rotation
 from apbm_nav.config import Level
 from apbm_nav.config.records import ESTIMATE, INCREMENT, STATE
 from apbm_nav.runtime.configuration import load_settings
-from apbm_nav.runtime.estimator import Driver
+from apbm_nav.runtime.estimator import Estimator
 from apbm_nav.runtime.wiring import build_stage
 from apbm_nav.sensors.gnss.channels import GNSS_POSITION, GNSS_VELOCITY
 from apbm_nav.sensors.height import HEIGHT, PRESSURE
@@ -229,12 +229,12 @@ def test_a_clock_that_is_off_in_a_recording_is_measured_from_the_motion(streams,
 
 @pytest.mark.parametrize("offset", [3.0, -3.0, 1000.0, -500.0])
 def test_a_clock_that_is_off_live_is_measured_from_the_arrivals_at_rest(offset):
-    driver = Driver(load_settings("land_vehicle"))
+    estimator = Estimator.of(load_settings("land_vehicle"))
     for tenth in range(60):
         for stream, rows in PARKED[1].tables.items():
             shift = np.eye(stream.width)[0] * offset * (stream is GNSS_POSITION)
-            driver.feed([(stream, rows[(rows[:, 0] - START) // 0.1 == tenth] + shift)])
-    text = driver.stages["aiding"].findings.warnings["gnss_position clock"]
+            estimator.feed([(stream, rows[(rows[:, 0] - START) // 0.1 == tenth] + shift)])
+    text = estimator.stages["aiding"].findings.warnings["gnss_position clock"]
     measured = re.search(r"time_offset.gnss_position to (-?\d+\.\d+)", text)[1]
     assert float(measured) == pytest.approx(-offset, abs=0.2)
 
@@ -266,14 +266,14 @@ def test_repeated_stamps_and_bursts_give_stamps_that_rise():
 
 
 def test_one_fix_stamped_far_ahead_is_dropped_and_later_ones_count(parked):
-    driver = Driver(load_settings("land_vehicle"))
+    estimator = Estimator.of(load_settings("land_vehicle"))
     tables = with_column(PARKED, GNSS_POSITION, "t", START + 1e5, 20)
     for second in range(16):
         due = {s: (rows[:, 0] - START) // 1 == second for s, rows in PARKED[1].tables.items()}
-        driver.feed(
+        estimator.feed(
             (s, tables[s][due[s]]) for s in (GNSS_POSITION, GNSS_VELOCITY, WHEEL_SPEED, IMU)
         )
-    aiding = driver.stages["aiding"]
+    aiding = estimator.stages["aiding"]
     assert aiding.findings.dropped == {"gnss_position": 1}
     assert len(aiding.findings.warnings) == 1
     used = {status.name: status for status in aiding.statuses()}["gnss_position"].values["used"]
@@ -293,16 +293,16 @@ def test_a_datum_100_km_away_causes_no_jump():
 
 @pytest.mark.parametrize("dead", [0, 3])
 def test_a_restarted_aiding_keeps_heading_and_origin_though_a_fix_comes_first(dead):
-    driver, states = Driver(load_settings("land_vehicle")), []
+    estimator, states = Estimator.of(load_settings("land_vehicle")), []
     tables = without(CAR[1].tables, GNSS_VELOCITY, START + 40, np.inf)
     for fifth in range(250):
         if fifth == 200:
-            del driver.stages["aiding"]
+            del estimator.stages["aiding"]
         if fifth == 200 + 5 * dead:
-            driver.stages["aiding"] = build_stage("aiding", driver.settings)
+            estimator.stages["aiding"] = build_stage("aiding", estimator.settings)
         order = (GNSS_POSITION, GNSS_VELOCITY, WHEEL_SPEED, IMU)
         block = [(s, tables[s][(tables[s][:, 0] - START) // 0.2 == fifth]) for s in order]
-        states += [rows for stream, rows in driver.feed(block) if stream is STATE]
+        states += [rows for stream, rows in estimator.feed(block) if stream is STATE]
     states = np.concatenate(states)
     states = states[states[:, 0] > START + 39]
     assert states[-1, 0] > START + 49

@@ -8,7 +8,7 @@ from navigation import simulated, true_pose
 
 from apbm_nav.config.records import ESTIMATE, INCREMENT, STATE
 from apbm_nav.runtime.configuration import load_settings, make_settings
-from apbm_nav.runtime.estimator import Driver
+from apbm_nav.runtime.estimator import Estimator
 from apbm_nav.runtime.odometry import to_odometry
 from apbm_nav.sensors import inputs_of
 from apbm_nav.sensors.imu import IMU
@@ -39,18 +39,18 @@ FAULTS = st.tuples(
 )
 
 
-def assert_sound(driver, messages):
+def assert_sound(estimator, messages):
     """Stamps go back only where the IMU's clock is said to have."""
-    produced = [answer for message in messages for answer in driver.feed([message])]
+    produced = [answer for message in messages for answer in estimator.feed([message])]
     for stream in (INCREMENT, STATE, ESTIMATE):
         rows = np.concatenate(
             [np.empty((0, stream.width))] + [r for s, r in produced if s is stream]
         )
         assert np.isfinite(rows).all(), stream
-        restarted = "imu restart" in driver.stages["ins"].findings.warnings
+        restarted = "imu restart" in estimator.stages["ins"].findings.warnings
         assert (np.diff(rows[:, 0]) > 0).all() or restarted
     assert np.isfinite(to_odometry(rows)).all()
-    assert all(status.message for stage in driver.stages.values() for status in stage.statuses())
+    assert all(status.message for stage in estimator.stages.values() for status in stage.statuses())
 
 
 @pytest.mark.parametrize(("vehicle", "chosen"), CHOICES)
@@ -72,7 +72,7 @@ def test_a_log_that_is_spoiled_in_any_way(vehicle, chosen, faults):
         for index in range(9)
         for stream, rows, half in reversed(list(zip(clean, tables, halves, strict=True)))
     ]
-    assert_sound(Driver(load_settings(vehicle).overridden(chosen)), messages)
+    assert_sound(Estimator.of(load_settings(vehicle).overridden(chosen)), messages)
 
 
 @pytest.mark.parametrize(("vehicle", "chosen"), CHOICES)
@@ -91,4 +91,4 @@ def test_streams_of_noise_in_any_order(vehicle, chosen, seed, size):
         odd = random.random(rows.shape) < 0.02
         rows[odd] = random.choice(ODD, odd.sum())
         messages.append((stream, rows))
-    assert_sound(Driver(load_settings(vehicle).overridden(chosen)), messages)
+    assert_sound(Estimator.of(load_settings(vehicle).overridden(chosen)), messages)

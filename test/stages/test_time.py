@@ -4,7 +4,7 @@ from navigation import Run, simulated, without
 
 from apbm_nav.config.records import ESTIMATE, INCREMENT, STATE
 from apbm_nav.runtime.configuration import load_settings
-from apbm_nav.runtime.estimator import Driver
+from apbm_nav.runtime.estimator import Estimator
 from apbm_nav.runtime.wiring import build_stage
 from apbm_nav.sensors.gnss.channels import GNSS_POSITION, GNSS_VELOCITY
 from apbm_nav.sensors.imu import IMU
@@ -56,8 +56,8 @@ def test_a_sample_at_a_time_gives_what_blocks_give(clean):
         ((row[0], stream is IMU, stream, row) for stream, table in TABLES.items() for row in table),
         key=lambda entry: entry[:2],
     )
-    driver = Driver(clean.driver.settings)
-    produced = [m for *_, stream, row in rows[:4000] for m in driver.feed([(stream, row[None])])]
+    estimator = Estimator.of(clean.estimator.settings)
+    produced = [m for *_, stream, row in rows[:4000] for m in estimator.feed([(stream, row[None])])]
     estimates = np.concatenate([table for stream, table in produced if stream is ESTIMATE])
     np.testing.assert_allclose(estimates, clean.estimates[: len(estimates)], rtol=1e-9, atol=1e-9)
 
@@ -126,29 +126,29 @@ def test_measurements_later_than_max_delay_are_dropped_with_the_remedy():
 
 
 def test_a_restarted_aiding_takes_over_in_an_outage_and_the_output_never_pauses():
-    driver = Driver(load_settings("land_vehicle"))
+    estimator = Estimator.of(load_settings("land_vehicle"))
     estimates = []
     for second in range(60):
         if second == 40:
-            del driver.stages["aiding"]
+            del estimator.stages["aiding"]
         if second == 43:
-            assert "no state from the aiding node" in driver.stages["ins"].statuses()[0].message
-            driver.stages["aiding"] = build_stage("aiding", driver.settings)
+            assert "no state from the aiding node" in estimator.stages["ins"].statuses()[0].message
+            estimator.stages["aiding"] = build_stage("aiding", estimator.settings)
         streams = (
             (WHEEL_SPEED, IMU) if second >= 40 else (GNSS_POSITION, GNSS_VELOCITY, WHEEL_SPEED, IMU)
         )
         block = [(s, TABLES[s][(TABLES[s][:, 0] - START) // 1 == second]) for s in streams]
-        estimates += [rows for stream, rows in driver.feed(block) if stream is ESTIMATE]
+        estimates += [rows for stream, rows in estimator.feed(block) if stream is ESTIMATE]
     estimates = np.concatenate(estimates)
     assert np.diff(estimates[:, 0]).max() < 0.011
     assert np.ptp(estimates[:, ESTIMATE.index("origin_lat")][200:]) == 0
     truth = CAR[1].reference[600]
     assert estimates[-1, 1:3] == pytest.approx(truth[1:3], abs=1e-4)
-    assert driver.stages["aiding"].statuses()[0].message == "aligned"
+    assert estimator.stages["aiding"].statuses()[0].message == "aligned"
 
 
 def test_a_lost_increment_is_bridged(clean):
-    aiding = build_stage("aiding", clean.driver.settings)
+    aiding = build_stage("aiding", clean.estimator.settings)
     increments = np.delete(clean.output[INCREMENT], [200, 201], axis=0)
     for second in range(70):
         for stream, rows in (*TABLES.items(), (INCREMENT, increments)):

@@ -9,7 +9,7 @@ from apbm_nav.config import Level
 from apbm_nav.config.records import ESTIMATE, INCREMENT, RESIDUAL, STATE, STEP
 from apbm_nav.learning.step_size.monitor import FEATURES
 from apbm_nav.runtime.configuration import load_settings
-from apbm_nav.runtime.estimator import Driver
+from apbm_nav.runtime.estimator import Estimator
 from apbm_nav.runtime.stages.step_size import StepSizeStage, new_monitor
 from apbm_nav.sensors.gnss.channels import GNSS_VELOCITY
 from apbm_nav.sensors.imu import IMU
@@ -41,7 +41,7 @@ def added_error(run, finest):
 
 
 def features_of(run):
-    monitor = new_monitor(run.driver.settings)
+    monitor = new_monitor(run.estimator.settings)
     for stream in monitor.streams:
         monitor.add(stream, run.output[stream])
     return dict(zip(FEATURES, monitor.features(), strict=True))
@@ -89,28 +89,28 @@ def test_cutting_the_log_changes_no_earlier_estimate():
     simulation, tables = flight()
     whole = flown(100.0, policy="learned")
     early = {stream: rows[rows[:, 0] < 1023.37] for stream, rows in tables.items()}
-    cut = Run(simulation, early, whole.driver.settings.given)
+    cut = Run(simulation, early, whole.estimator.settings.given)
     assert np.array_equal(cut.estimates, whole.estimates[: len(cut.estimates)])
 
 
 def test_when_the_node_dies_the_navigator_returns_to_the_safe_step_and_says_so():
-    driver = Driver(load_settings("quadrotor").overridden(LEARNED))
+    estimator = Estimator.of(load_settings("quadrotor").overridden(LEARNED))
     lengths = {}
-    for stream, rows in driver.run({stream: [rows] for stream, rows in flight()[1].items()}):
+    for stream, rows in estimator.replay({stream: [rows] for stream, rows in flight()[1].items()}):
         if stream is INCREMENT:
             lengths[round(rows[-1, 0]) - 1000] = rows[-1, 0] - rows[-1, 1]
         if stream is ESTIMATE and rows[-1, 0] >= 1025:
-            driver.stages.pop("step_size", None)
+            estimator.stages.pop("step_size", None)
     assert lengths[25] > 0.15
     assert lengths[33] == pytest.approx(0.1)
-    status = driver.stages["ins"].statuses()[0]
+    status = estimator.stages["ins"].statuses()[0]
     assert status.level == Level.WARN
     assert "step_size node is silent" in status.message
 
 
 def test_broken_rows_a_silent_filter_and_a_new_clock_all_leave_the_safe_step():
     run = flown(100.0, policy="learned", error_bound=0.1)
-    stage = StepSizeStage(run.driver.settings)
+    stage = StepSizeStage(run.estimator.settings)
 
     def advice(start, end, streams=stage.inputs):
         for second in range(1000 + start, 1000 + end):

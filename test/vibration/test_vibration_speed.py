@@ -5,7 +5,7 @@ import pytest
 from navigation import Run, simulated
 from scipy.stats import norm
 
-from apbm_nav.learning.vibration.aid import as_gaussian
+from apbm_nav.learning.vibration.model import as_gaussian
 from apbm_nav.learning.vibration.pattern import Pattern
 from apbm_nav.learning.vibration.spectrum import FACTORS, WAVENUMBERS, spectrum_of
 from apbm_nav.sensors.imu import IMU

@@ -50,7 +50,11 @@ def mounting_finding(
     if settings.flag("magnetometer.enabled"):
         advice += " A magnetometer in the same case needs the same in magnetometer.mounting."
     return Finding(
-        "imu mounting", observed, {"imu.mounting": euler_of_matrix(mounting)}, advice.strip()
+        "imu mounting",
+        observed,
+        {"imu.mounting": euler_of_matrix(mounting)},
+        advice.strip(),
+        spoils=True,
     )
 
 

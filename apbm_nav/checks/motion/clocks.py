@@ -6,7 +6,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from apbm_nav.checks.arrival import offset_finding
+from apbm_nav.checks.arrival import clock_finding, offset_finding
 from apbm_nav.checks.motion.comparisons import Way
 from apbm_nav.checks.motion.fit import Offset
 from apbm_nav.checks.motion.grid import SPACING
@@ -74,7 +74,7 @@ def clock_findings(
             side = "ahead of" if lead > 0 else "behind"
             observed = f"The IMU is stamped {abs(lead):.2f} s {side} all other sensors."
             remedy = {"time_offset.imu": round(settings.number("time_offset.imu") - lead, 2)}
-            return [Finding("imu clock", observed, remedy)]
+            return [clock_finding("imu", observed, remedy)]
     beside = "the IMU" if has_imu else "the fixes"
     return [
         offset_finding(settings, channel, value, beside=beside) for channel, value in off.items()

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from apbm_nav.checks.arrival import clock_finding
 from apbm_nav.checks.imu.mounting import mounting_finding
 from apbm_nav.checks.motion.comparisons import Way
 from apbm_nav.checks.motion.fit import (
@@ -228,7 +229,7 @@ class ImuVerdict:
                 axes = order @ axes_of(IMU, reading, self._settings)
                 remedy[IMU.setting(reading.key("axes"))] = axes_text(axes)
         observed = f"The IMU's {'; its '.join(parts)}, judged by {self._names}."
-        return Finding("imu axes", observed, remedy, HAND_UNKNOWN * (len(hands) > 1))
+        return Finding("imu axes", observed, remedy, HAND_UNKNOWN * (len(hands) > 1), spoils=True)
 
     def _gravity_finding(self) -> Finding | None:
         """Manoeuvres add to the force's size, and a wrong gyro shortens its mean."""
@@ -250,7 +251,7 @@ class ImuVerdict:
         observed = f"The IMU's gyro reads {1 / factor:.3g} times the turns that {self._names} show."
         scale = rounded(factor * self._settings.number("imu.gyro_scale"), 4)
         advice = "Better, give its driver the range that the chip is set to."
-        return Finding("imu scale", observed, {"imu.gyro_scale": scale}, advice)
+        return Finding("imu scale", observed, {"imu.gyro_scale": scale}, advice, spoils=True)
 
     def _feels_turns(self) -> bool:
         """In a slow turn, the accelerometer's bias swings round with more force than the turn's."""
@@ -270,7 +271,7 @@ class ImuVerdict:
         side = "behind" if offset > 0 else "ahead of"
         observed = f"The IMU's gyro is stamped {abs(offset):.2f} s {side} its accelerometer."
         offset = min(max(round(self._settings.number(name) + offset, 2), -1.0), 1.0)
-        return Finding("imu gyro clock", observed, {name: offset})
+        return clock_finding("imu gyro", observed, {name: offset})
 
     @property
     def _names(self) -> str:

@@ -140,7 +140,7 @@ class Verdicts:
         if pair.way is Way.TURN and not self.imu.is_turn_confirmed:
             observed = f"{source.name} and the IMU's gyro disagree on which way the vehicle turns."
             advice = "This motion cannot tell which is right. Turn left: both must be positive."
-            return Finding(cause, observed, advice=advice)
+            return Finding(cause, observed, advice=advice, spoils=True)
         names = ("east", "north", "up") if source.is_on_earth else ("x", "y", "z")
         how = in_words(order, names) if len(source.reading.axes) > 1 else "the wrong sign"
         observed = f"{source.name} has {how}, judged by {pair.witness_name}."
@@ -148,7 +148,7 @@ class Verdicts:
         is_mirror = pair.way is Way.TURN or np.array_equal(order, np.diag([1, -1, 1]))
         is_open = is_mirror and not (pair.witness or self.imu.is_hand_confirmed)
         remedy = axes_remedy(source, order, self._settings)
-        return Finding(cause, observed, remedy, HAND_UNKNOWN * is_open)
+        return Finding(cause, observed, remedy, HAND_UNKNOWN * is_open, spoils=True)
 
     def _by_dip(self, source: Source, orders: Array, misfits: Array, best: int) -> int:
         """A field stands as still as its opposite. The Earth's points down in the north."""
@@ -178,7 +178,9 @@ class Verdicts:
         if fit.misfit_of(fit.trial, np.eye(3)) - fit.misfit_of(fit.trial, turn) < DECISIVE:
             return None
         observed = f"{source.name} is turned by {-math.degrees(angle):.0f}° about the vertical."
-        return Finding(f"{source.label} axes", observed, axes_remedy(source, turn, self._settings))
+        return Finding(
+            f"{source.label} axes", observed, axes_remedy(source, turn, self._settings), spoils=True
+        )
 
     def _scale(self, pair: Pair, fit: Fit) -> Finding | None:
         source, trial = pair.subject, fit.trial
@@ -204,7 +206,7 @@ class Verdicts:
             f"{source.name} reads {math.exp(-middle):.3g} times what {pair.witness_name} "
             f"gives{unit}."
         )
-        return Finding(f"{source.label} scale", observed, remedy)
+        return Finding(f"{source.label} scale", observed, remedy, spoils=True)
 
     def _silence(self, source: Source) -> Finding | None:
         signals = [signal.inside for signal, _ in self._watch.signals[source]]
@@ -226,7 +228,9 @@ class Verdicts:
                         f"{source.name} turns with the vehicle's heading: it is given in a fixed "
                         "frame such as odom, and not in the vehicle's."
                     )
-                    return Finding(f"{source.label} frame", observed, advice=_FILL_TWIST)
+                    return Finding(
+                        f"{source.label} frame", observed, advice=_FILL_TWIST, spoils=True
+                    )
         return None
 
     def _unsteady(self, source: Source) -> Finding | None:

@@ -1,6 +1,5 @@
 """Reading a folder of CSV files: ours by their names, and other loggers' by what they hold."""
 
-from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -10,7 +9,7 @@ import numpy as np
 from apbm_nav.config import Findings, InputError, Settings, Tells
 from apbm_nav.config.spool import CHUNK_ROWS, Spool
 from apbm_nav.geo.earth import STANDARD_GRAVITY
-from apbm_nav.io.logs.imu import FORCES, RATES, combined, needed_imu_columns, note_missing_imu
+from apbm_nav.io.logs.imu import combined, note_missing_imu
 from apbm_nav.io.logs.log import ONBOARD, Found, Log
 from apbm_nav.io.logs.naming import ACCELEROMETER, FILE_WORDS
 from apbm_nav.io.logs.ordering import usual_period
@@ -25,17 +24,10 @@ from apbm_nav.io.logs.survey import (
     survey,
 )
 from apbm_nav.sensors import inputs_of, missing_sensors
-from apbm_nav.sensors.imu import IMU
+from apbm_nav.sensors.imu import FORCES, IMU, RATES, needed_imu_columns
 from apbm_nav.sensors.kind import Channel
 from apbm_nav.sensors.reference import REFERENCE
-
-
-def files_of(channels: Iterable[Channel]) -> dict[str, list[Channel]]:
-    """The channels in each file of a log folder, the main one first."""
-    files = defaultdict(list)
-    for channel in channels:
-        files[channel.file].append(channel)
-    return dict(files)
+from apbm_nav.sensors.tables import files_of
 
 
 def read_folder(

@@ -1,32 +1,19 @@
 """What a log may have of an IMU: all of it, two halves, the gyro alone, or nothing."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
 from apbm_nav.config import Array, Findings, InputError, Settings
 from apbm_nav.config.spool import Spool
 from apbm_nav.io.logs.log import ONBOARD, Found
-from apbm_nav.sensors.imu import GYRO, IMU, imu_columns
+from apbm_nav.sensors.imu import GYRO, IMU, is_reduced, is_wanted
 from apbm_nav.sensors.imu.halves import Join
 from apbm_nav.sensors.kind import Channel
 from apbm_nav.sensors.reference import REFERENCE
 
-RATES, FORCES = IMU.columns[1:4], IMU.columns[4:]
 #: s. A file's first value has no interval before it, so it is given this one.
 _FIRST_INTERVAL = 0.01
-
-
-def is_wanted(channel: Channel, settings: Settings) -> bool:
-    """False for the channels of an IMU that the settings turn off."""
-    return channel.kind is not IMU.kind or settings.flag("imu.enabled")
-
-
-def needed_imu_columns(present: Collection[str], settings: Settings) -> tuple[str, ...]:
-    """The columns that a table must have, given those that it has."""
-    if _is_reduced(settings) or any(name in present for name in FORCES):
-        return imu_columns(settings)
-    return RATES if "gx" in present or "gy" in present else ("gz",)
 
 
 def note_missing_imu(
@@ -43,12 +30,8 @@ def note_missing_imu(
         return
     if not len(tables.get(IMU, ())):
         findings.warn("no imu", f"No IMU was found: looked for {sought}.")
-    elif not (tables[IMU].filled[IMU.span("ax", "az")].any() or _is_reduced(settings)):
+    elif not (tables[IMU].filled[IMU.span("ax", "az")].any() or is_reduced(settings)):
         findings.warn("no accelerometer", "The IMU has no ax, ay and az: it is a gyro alone.")
-
-
-def _is_reduced(settings: Settings) -> bool:
-    return len(imu_columns(settings)) < len(RATES + FORCES)
 
 
 def combined(first: Found, forces: Found, findings: Findings, is_gravity: bool = False) -> Found:

@@ -8,12 +8,11 @@ from apbm_nav.io.logs import rtklib
 from apbm_nav.io.logs.bags.files import bag_files
 from apbm_nav.io.logs.flights.reading import autopilot_of, read_flight
 from apbm_nav.io.logs.folder import read_folder
-from apbm_nav.io.logs.imu import is_wanted
 from apbm_nav.io.logs.log import ONBOARD, Log
 from apbm_nav.io.logs.naming import ACCELEROMETER, FILE_WORDS
 from apbm_nav.io.logs.survey import TABLE_SUFFIXES
 from apbm_nav.sensors import inputs_of
-from apbm_nav.sensors.imu import IMU
+from apbm_nav.sensors.imu import IMU, is_wanted
 from apbm_nav.sensors.reference import REFERENCE
 
 

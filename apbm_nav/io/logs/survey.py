@@ -153,7 +153,7 @@ def _lacking(file: File) -> list[str]:
 def _how_to_use(file: File, fitting: Sequence[Channel], read: Collection[Channel]) -> str:
     best, stem, suffix = fitting[0], file.path.stem, file.path.suffix.lower()
     kinds = " or ".join(dict.fromkeys(channel.kind.name for channel in fitting))
-    if not best.kind.aids:
+    if not best.kind.models:
         return f"only one {kinds} is read; name that file {best.kind.channels[0].file}"
     if re.fullmatch(r"[A-Za-z](_?[A-Za-z0-9])*", stem) and not _is_taken(stem):
         advice = f"set sensors.{stem}.kind to {kinds}"
@@ -180,7 +180,7 @@ def _fitting(file: File) -> list[Channel]:
     for kind in KINDS.values():
         for channel in (kind.sensor(kind.default or kind.name)).channels:
             own, required = present & set(channel.file_columns), set(channel.required.split())
-            if not kind.aids and len(own) > 3:  # Half of an IMU.
+            if not kind.models and len(own) > 3:  # Half of an IMU.
                 scores.setdefault(100, []).append(channel)
             elif "t" in own and len(own) > 1 and own >= required:
                 scores.setdefault(len(own) + bool(required), []).append(channel)

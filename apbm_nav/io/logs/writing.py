@@ -8,12 +8,12 @@ import numpy as np
 from apbm_nav.config import Array, InputError
 from apbm_nav.config.spool import Spool
 from apbm_nav.io.logs.atomic import staged_files
-from apbm_nav.io.logs.folder import files_of
 from apbm_nav.io.logs.log import ONBOARD
 from apbm_nav.io.logs.outages import OUTAGE_COLUMNS, OUTAGES_FILE, outage_sensors
 from apbm_nav.sensors import sensors_in
 from apbm_nav.sensors.kind import Channel
 from apbm_nav.sensors.reference import REFERENCE
+from apbm_nav.sensors.tables import files_of
 
 #: Written to the last bit. Twelve digits do for the rest: 10⁻¹¹ of gravity is far below any bias.
 _EXACT = ("t", "lat", "lon")

@@ -14,6 +14,7 @@ from apbm_nav.geo.earth import to_map
 from apbm_nav.geo.vectors import put_vector, vector_at
 
 _ORIGIN, _ON_EARTH = ESTIMATE.index("origin_lat"), ESTIMATE.index("on_earth")
+_TRUST = ESTIMATE.index("trust")
 _LARGEST = 1e15
 _WIDEST_FIELD = 28  # Sign, 16 digits, point, 9 decimals, comma.
 _MINUS, _POINT, _ZERO, _COMMA, _NEWLINE = b"-.0,\n"
@@ -22,8 +23,8 @@ _MINUS, _POINT, _ZERO, _COMMA, _NEWLINE = b"-.0,\n"
 class Layout(Enum):
     """The columns of a trajectory, by whether its place on the Earth is known."""
 
-    IN_MAP = "t x y z vx vy vz roll pitch yaw std_x std_y std_z std_yaw"
-    ON_EARTH = TRAJECTORY_COLUMNS
+    IN_MAP = "t x y z vx vy vz roll pitch yaw std_x std_y std_z std_yaw state"
+    ON_EARTH = f"{TRAJECTORY_COLUMNS} state"
 
     @property
     def columns(self) -> list[str]:
@@ -37,10 +38,11 @@ class Layout(Enum):
     def decimals(self) -> list[int]:
         """A microsecond, 0.1 mm, 0.1 mm/s and a microradian; 0.01 mm for a position's σ."""
         level = 9 if self is Layout.ON_EARTH else 4
-        return [6, level, level, 4, 4, 4, 4, 6, 6, 6, 5, 5, 5, 6]
+        return [6, level, level, 4, 4, 4, 4, 6, 6, 6, 5, 5, 5, 6, 0]
 
     def table(self, estimates: Array) -> Array:
         rows = estimates[:, : len(self.columns)].copy()
+        rows[:, -1] = estimates[:, _TRUST]
         if self is Layout.IN_MAP:
             rows[:, 1:4] = _map_points(np.ascontiguousarray(estimates))
         return rows
@@ -93,8 +95,9 @@ def _fixed_point(rows: Array, decimals: npt.NDArray[np.int64]) -> npt.NDArray[np
                 at -= 1
                 text[at] = _ZERO + fraction % 10
                 fraction //= 10
-            at -= 1
-            text[at] = _POINT
+            if decimals[column]:
+                at -= 1
+                text[at] = _POINT
             while True:
                 at -= 1
                 text[at] = _ZERO + whole % 10

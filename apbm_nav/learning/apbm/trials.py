@@ -12,11 +12,12 @@ import numpy as np
 
 from apbm_nav.config import Array
 from apbm_nav.fusion.belief import Belief
+from apbm_nav.learning.gate import Gate, score_of
 
 #: The running means forget over this many trials.
 _MEMORY = 20
-#: The model is not used on fewer trials. The prior variances count for as many.
-_ENOUGH = 3
+#: The prior variances count for so many trials.
+_PRIOR_TRIALS = 3
 #: It may be trusted this much more, or less, than the prior says, as a factor on variances.
 _LEAST_SCALE, _MOST_SCALE = 0.3, 400.0
 #: The largest factor on the model's variances, for an INS that drifts less than the filter expects.
@@ -36,19 +37,14 @@ class Trial(NamedTuple):
 class Record(NamedTuple):
     #: Per axis, the factor on the variances.
     scale: Array
-    trials: int = 0
+    gate: Gate = Gate()
     #: Mean squares, in m²/s².
     miss: float = 0.0
     plain_miss: float = 0.0
-    #: The mean of each trial's margin over the plain miss, from −1 to 1. The mean squares would
-    #: remember one wild trial, such as the start from rest, for minutes.
-    lead: float = 0.0
     #: The mean logarithm of how far the INS alone drifted, over how far the filter expected it to.
     drift: float = 0.0
-
-    @property
-    def is_earned(self) -> bool:
-        return self.trials >= _ENOUGH and self.lead > 0
+    #: The model's weights at the last trial, and their σ.
+    weights: tuple[Array, Array] | None = None
 
     @property
     def caution(self) -> float:
@@ -58,17 +54,16 @@ class Record(NamedTuple):
     def after(
         self, miss: Array, plain_miss: Array, promised_variance: Array, drift: float
     ) -> "Record":
-        share = 1 / min(self.trials + 1, _MEMORY)
+        trials = self.gate.trials + 1
+        share = 1 / min(trials, _MEMORY)
         # One wild trial may raise the scale, but not at once to its own size.
         seen = np.minimum(miss * miss / promised_variance, 16 * self.scale)
-        scale = self.scale + (seen - self.scale) / min(self.trials + 1 + _ENOUGH, _MEMORY)
+        scale = self.scale + (seen - self.scale) / min(trials + _PRIOR_TRIALS, _MEMORY)
         square, plain_square = float(miss @ miss), float(plain_miss @ plain_miss)
-        margin = (plain_square - square) / (plain_square + square + 1e-12)
         return Record(
             np.clip(scale, _LEAST_SCALE, _MOST_SCALE),
-            self.trials + 1,
+            self.gate.after([score_of(square, plain_square)]),
             self.miss + (square - self.miss) * share,
             self.plain_miss + (plain_square - self.plain_miss) * share,
-            self.lead + (margin - self.lead) * share,
             self.drift + (drift - self.drift) * share,
         )

@@ -8,49 +8,57 @@ what has been learned and what has not.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from apbm_nav.compiled import compiled
 from apbm_nav.config import Array, Section, Settings, Tells
-from apbm_nav.fusion.aid import Aid, Observation, Update, trial_values
-from apbm_nav.fusion.belief import Belief, Layout
+from apbm_nav.fusion.belief import Belief
+from apbm_nav.fusion.changes import Change, Drift, Keep, Learn, Refine, Restart
 from apbm_nav.fusion.geometry import body_velocity, seen_from_body
+from apbm_nav.fusion.layout import Layout
+from apbm_nav.fusion.model import Model, Snapshot
+from apbm_nav.fusion.observation import Observation
 from apbm_nav.fusion.propagation import Propagator
 from apbm_nav.geo.vectors import AXES, ZERO, Vector
 from apbm_nav.inertial.increments import MISSING
-from apbm_nav.inertial.state import ATTITUDE, MOTION_SIZE, VELOCITY, YAW
+from apbm_nav.inertial.state import ATTITUDE, INERTIAL_SIZE, MOTION_SIZE, VELOCITY, YAW
 from apbm_nav.learning.apbm.trials import Record, Trial
-from apbm_nav.vehicles.constraints import REPLACED, add_wheel_geometry
+from apbm_nav.learning.gate import Gate
+from apbm_nav.vehicles.constraints import add_wheel_geometry
 from apbm_nav.vehicles.profile import SIGNALS, UNITS, Dynamics, followed
 
-#: The vehicle is aided while a sensor that tells one of these was used within so many seconds.
-_REFERENCES, _AIDED_FOR = Tells.FIX | Tells.VELOCITY | Tells.BODY_VELOCITY, 1.5
 #: The model waits until the heading is known this well, in radians.
 _MAX_YAW_STD = 0.2
-#: Seconds of rejections after which the miss is taken for the model's own.
-_TIMEOUT = 0.7
 #: An INS that still knows the velocity this well, in m/s, needs no cruising speed.
 _GOOD_INS = 0.1
 #: A weight drifts by its first spread in this many seconds, as load and trim change.
 _WEIGHT_LIFE = 1e5
-_SIGNALS, _TRIAL, _RECORD, _LAST = (f"vehicle_{x}" for x in ("signals", "trial", "record", "last"))
 
 
-class VehicleModel(Aid):
+class _Own(NamedTuple):
+    signals: Array
+    #: When it was last due, and its terms and their factor if it applies at this step.
+    due_at: float = -math.inf
+    terms: tuple[Array, float] | None = None
+    trial: Trial | None = None
+
+
+class VehicleModel(Model[_Own]):
     tells = Tells.DYNAMICS
     axes = ("forward", "left", "up")
     unit = "m/s"
     min_interval = 0.0
 
-    def __init__(
-        self, settings: Settings, layout: Layout, body: Dynamics, sensor_aids: Sequence[Aid]
-    ) -> None:
+    def __init__(self, settings: Settings, body: Dynamics) -> None:
         super().__init__(Section(settings, "vehicle_model"))
-        self._references = [aid.name for aid in sensor_aids if aid.tells in _REFERENCES]
         self._body, self._on_wheels = body, body.on_wheels
         self._lever = Section(settings, "nonholonomic").lever() if self._on_wheels else ZERO
+
+    def declare(self, layout: Layout) -> None:
+        settings, body = self.section.settings, self._body
         units = [body.network_std] * UNITS * settings.flag("vehicle_model.network")
         spread = np.array([(*stds, *units) for stds in body.weight_std])
         self._is_learned = spread > 0
@@ -62,7 +70,7 @@ class VehicleModel(Aid):
         if self._on_wheels:
             slopes, axle = add_wheel_geometry(settings, layout)
             self._weights[:, 0], self._weights[0, 1] = range(slopes.start, slopes.stop), axle
-        # Its noise is added in `_age`, as the trials call for.
+        # Its noise is added in `follow`, as the trials call for.
         self._lasting = layout.add(
             "vehicle_error", [0.0] * len(spread), correlation_time=body.lasting_time
         )
@@ -74,115 +82,111 @@ class VehicleModel(Aid):
         self._lasting_variance = np.square(body.lasting_std)
         self._propagator = Propagator(settings, layout)
         self._first_record = Record(np.ones(len(spread)))
+        offsets: list[tuple[int, ...]] = [
+            (i,) for i in range(self._lasting.start, self._lasting.stop)
+        ]
+        offsets[0] += (self._own.start,) * body.holds_speed  # The throttle may have moved.
+        self.offsets = (*[()] * body.first_axis, *offsets)
 
-    def fuse_all(self, belief: Belief, row: Array) -> list[Update]:
-        memory, t = belief.memory, belief.t
+    def follow(self, at: Snapshot[_Own], row: Array) -> Iterator[Change]:
         if row[MISSING]:  # Its terms are made of what an IMU senses.
-            return []
-        fresh = _SIGNALS not in memory
-        memory[_SIGNALS] = followed(
-            np.zeros(SIGNALS) if fresh else memory[_SIGNALS], row, belief.motion, fresh
-        )
-        if (trial := memory.get(_TRIAL)) and trial.coasting:
-            memory[_TRIAL] = trial._replace(coasting=trial.coasting.copy())
-            self._propagator.propagate(memory[_TRIAL].coasting, row)
-        interval = t - memory.get(_LAST, -math.inf)
-        if interval < self._body.interval:
-            return []
-        memory[_LAST], record = t, self.record(belief)
-        terms, activity = self._body.terms(memory[_SIGNALS])
-        self._age(belief, interval, activity * record.scale * record.caution)
-        is_aided = belief.has_used(self._references, _AIDED_FOR)
-        is_ready = not belief.at_rest and belief.covariance.item(YAW, YAW) < _MAX_YAW_STD**2
-        memory[REPLACED] = is_ready and (is_aided or (record.is_earned and self._is_needed(belief)))
-        trial = memory.pop(_TRIAL, None)
-        if not memory[REPLACED]:
-            return []
-        if is_aided:
-            trial = trial and trial._replace(activity=trial.activity + activity * interval)
-            memory[_TRIAL] = self._tried(belief, terms, trial)
-        updates = super().fuse_all(belief, row)
-        if belief.status[self.name].rejected_for >= _TIMEOUT:
-            # The vehicle does something that the model does not know, so the model gives way.
-            missed = 2 * updates[0].observation.innovation
-            belief.inflate(self._lasting.start, missed)
-            if self._body.holds_speed:  # The throttle has moved.
-                belief.inflate(self._own.start, missed[:1])
-        return updates
+            return
+        if at.own is None and at.learned:
+            yield from self._recalled(at, at.learned)
+        signals, due_at, _, trial = at.own or _Own(np.zeros(SIGNALS))
+        signals = followed(signals, row, at.motion, at.own is None)
+        if trial and trial.coasting:
+            trial = trial._replace(coasting=(coasting := trial.coasting.copy()))
+            self._propagator.propagate(coasting, row)
+        if (interval := at.t - due_at) < self._body.interval:
+            yield Keep(_Own(signals, due_at, None, trial))
+            return
+        record: Record = at.learned or self._first_record
+        terms, activity = self._body.terms(signals)
+        renewed = 1 - math.exp(-2 * interval / self._body.lasting_time)
+        variance = self._lasting_variance * (activity * record.scale * record.caution) * renewed
+        yield Drift(self._lasting.start, np.sqrt(variance))
+        is_aided = at.is_using(Tells.AIDING)
+        is_ready = not at.at_rest and at.covariance.item(YAW, YAW) < _MAX_YAW_STD**2
+        applies = is_ready and (is_aided or (record.gate.is_open and self._is_needed(at)))
+        yield Refine(Tells.NO_SLIP if applies else None)
+        if not (applies and is_aided):
+            trial = None
+        elif trial:
+            trial = trial._replace(activity=trial.activity + activity * interval)
+            if at.t - trial.start >= self._body.trial_time:
+                yield Learn(self._judged(at, terms, trial, record))
+                trial = None
+        if applies and is_aided and not trial:
+            velocity = self._miss(at.state, at.motion, terms)[2]
+            trial = Trial(at.t, at.state, velocity, None if self._on_wheels else at.coasting())
+        yield Keep(_Own(signals, at.t, (terms, activity) if applies else None, trial))
 
-    def observe(self, belief: Belief, row: Array) -> Observation:
-        body = self._body
-        terms, activity = body.terms(belief.memory[_SIGNALS])
-        miss, jacobian, _ = self._miss(belief.state, belief.motion, terms)
+    def observe(self, at: Snapshot[_Own], row: Array) -> Observation | None:
+        if not ((own := at.own) and own.terms):
+            return None
+        body, record, (terms, activity) = self._body, at.learned or self._first_record, own.terms
+        miss, jacobian, _ = self._miss(at.state, at.motion, terms)
         # Trying more often must not add information.
-        interval = min(belief.t - belief.status[self.name].last_tried, 1.0)
-        record = self.record(belief)
+        interval = min(at.since_tried, 1.0)
         variance = record.scale * record.caution * (body.white_std**2 * activity / interval)
         return Observation(-miss, jacobian, variance, body.first_axis)
 
-    def diagnostics(self, belief: Belief) -> dict[str, float | int | str]:
-        record = self.record(belief)
+    def describe(self, learned: Record | None) -> dict[str, float | int | str]:
+        record = learned or self._first_record
         return {
-            **trial_values(record.is_earned, record.trials, record.lead),
+            **record.gate.values(),
             "caution": round(record.caution, 1),
             "miss": round(math.sqrt(record.miss), 4),
             "miss_without": round(math.sqrt(record.plain_miss), 4),
         }
-
-    def record(self, belief: Belief) -> Record:
-        return belief.memory.get(_RECORD, self._first_record)
 
     def _miss(self, state: Array, motion: Array, terms: Array) -> tuple[Array, Array, Array]:
         body = self._body
         places = (body.first_axis, self._lasting.start, self._flow)
         return _miss(state, motion, self._lever, terms, self._weights, body.usual_weight, places)
 
-    def _age(self, belief: Belief, seconds: float, factor: Array) -> None:
-        renewed = 1 - math.exp(-2 * seconds / self._body.lasting_time)
-        belief.inflate(self._lasting.start, np.sqrt(self._lasting_variance * factor * renewed))
+    def _recalled(self, at: Snapshot[_Own], record: Record) -> Iterator[Change]:
+        """An alignment may have lost the weights.
 
-    def _is_needed(self, belief: Belief) -> bool:
+        They come back, and have to earn their use anew.
+        """
+        if record.weights and not at.state[self._own].any():
+            mean, std = record.weights
+            yield Restart(self._own, std, mean)
+            yield Learn(record._replace(gate=Gate()))
+
+    def _is_needed(self, at: Snapshot[_Own]) -> bool:
         """A slow change of the throttle stays inside the gate, and would drag a good INS along."""
         if not self._body.holds_speed:
             return True
-        spread = belief.covariance.diagonal()[VELOCITY : VELOCITY + 2].sum()
+        spread = at.covariance.diagonal()[VELOCITY : VELOCITY + 2].sum()
         return bool(spread > _GOOD_INS**2)
 
-    def _tried(self, belief: Belief, terms: Array, trial: Trial | None) -> Trial:
-        """The trial that runs from now on. One that has ended goes into the record."""
-        body = self._body
-        if trial and belief.t - trial.start < body.trial_time:
-            return trial
-        state = belief.state
-        velocity = self._miss(state, belief.motion, terms)[2]
-        if trial:
-            age = belief.t - trial.start
-            kept = math.exp(-age / body.lasting_time)
-            frozen = np.concatenate([state[:MOTION_SIZE], trial.state[MOTION_SIZE:]])
-            frozen[self._lasting] *= kept
-            miss = self._miss(frozen, belief.motion, terms)[0]
-            plain_miss = velocity - trial.velocity
-            if self._on_wheels:
-                frozen[self._own] = frozen[self._lasting] = 0
-                plain_miss = self._miss(frozen, belief.motion, terms)[0]
-            white = body.white_std**2 / body.interval
-            promised = (self._lasting_variance * (1 - kept**2) + white) * (trial.activity / age)
-            drift = _drift(belief, trial.coasting) if trial.coasting else 0.0
-            belief.memory[_RECORD] = self.record(belief).after(miss, plain_miss, promised, drift)
+    def _judged(self, at: Snapshot[_Own], terms: Array, trial: Trial, record: Record) -> Record:
+        """With a trial that has ended."""
+        body, age = self._body, at.t - trial.start
+        kept = math.exp(-age / body.lasting_time)
+        frozen = np.concatenate([at.state[:MOTION_SIZE], trial.state[MOTION_SIZE:]])
+        frozen[self._lasting] *= kept
+        miss = self._miss(frozen, at.motion, terms)[0]
+        plain_miss = self._miss(at.state, at.motion, terms)[2] - trial.velocity
         if self._on_wheels:
-            return Trial(belief.t, state, velocity, None)
-        coasting = Belief(
-            state, belief.covariance, belief.motion, {}, imu_noise_scale=belief.imu_noise_scale
-        )
-        return Trial(belief.t, state, velocity, coasting)
+            frozen[self._own] = frozen[self._lasting] = 0
+            plain_miss = self._miss(frozen, at.motion, terms)[0]
+        white = body.white_std**2 / body.interval
+        promised = (self._lasting_variance * (1 - kept**2) + white) * (trial.activity / age)
+        drift = _drift(at, trial.coasting) if trial.coasting else 0.0
+        weights = at.state[self._own], np.sqrt(at.covariance.diagonal()[self._own])
+        return record.after(miss, plain_miss, promised, drift)._replace(weights=weights)
 
 
-def _drift(aided: Belief, coasting: Belief) -> float:
+def _drift(aided: Snapshot[_Own], coasting: Belief) -> float:
     """The logarithm of the squared drift of the level velocity, over the one that was expected."""
-    (ours, jacobian), (theirs, _) = (
-        body_velocity(b.state, b.motion, ZERO) for b in (aided, coasting)
-    )
-    lost = np.vdot(jacobian[:2] @ (coasting.covariance - aided.covariance), jacobian[:2])
+    ours, jacobian = body_velocity(aided.state, aided.motion, ZERO)
+    theirs, inertial = body_velocity(coasting.state, coasting.motion, ZERO)[0], slice(INERTIAL_SIZE)
+    grown = coasting.covariance[inertial, inertial] - aided.covariance[inertial, inertial]
+    lost = np.vdot(jacobian[:2, inertial] @ grown, jacobian[:2, inertial])
     return math.log(np.square(ours - theirs)[:2].sum() / max(lost, 1e-9) + 1e-3)
 
 

@@ -1,12 +1,14 @@
 """Noise as the `noise` node has learned it, on top of the settings `noise.scale.*`."""
 
 import math
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from apbm_nav.config import Array, Level, Settings, Status
 from apbm_nav.fusion.advice import Advice
-from apbm_nav.fusion.belief import Belief, Layout
+from apbm_nav.fusion.belief import Belief
+from apbm_nav.fusion.layout import Layout
 from apbm_nav.fusion.thresholds import HYPOTHESIS_YAW_STD
 from apbm_nav.inertial.increments import GYRO_VIBRATION
 from apbm_nav.inertial.state import ATTITUDE, VELOCITY
@@ -24,15 +26,24 @@ from apbm_nav.learning.noise.saved import SavedNoise
 
 #: Seconds after which advice that was not renewed gives way to the settings.
 LIFETIME = 10.0
-# In the belief's memory: when the last advice came and what it was; each IMU sensor's worst offset.
-_ADVISED, _WORST = "noise_advised", "noise_worst"
-#: When the first advice came, and the worst of the aids' offsets in the seconds after that.
-_START, _START_TIME = "noise_start", 30.0
+#: s. An aid that proves worse within this time of the first advice was overrated from the start.
+_START_TIME = 30.0
 #: Inflation keeps an error small enough for the linear model: in m/s and rad.
 _MOST_VELOCITY_STD, _MOST_ATTITUDE_STD = 1.0, 0.1
 
 
-class NoiseAdvice(Advice):
+class _Own(NamedTuple):
+    #: When the last advice came, and what it was. None once it has lapsed.
+    advised: tuple[float, tuple[float, ...]] | None = None
+    #: The worst offset so far of the gyro and of the accelerometer.
+    worst: tuple[float, ...] = (0.0, 0.0)
+    #: When the first advice came, and the worst of the aids' offsets in the seconds after that.
+    start: tuple[float, float] | None = None
+
+
+class NoiseAdvice(Advice[_Own]):
+    key = "noise_advice"
+
     def __init__(self, settings: Settings, layout: Layout, slots: Slots) -> None:
         self.stream, self.layout = slots.stream, layout
         self._aids, self._neutral = slots.aids, (0.0,) * len(slots.names)
@@ -45,26 +56,32 @@ class NoiseAdvice(Advice):
         offsets = tuple(rows[-1, 1:].clip(*self._bounds).tolist())
         self._apply(belief, offsets)
         self._inflate_for_start(belief, max(offsets[AID_OFFSETS]))
-        belief.memory[_ADVISED] = (belief.t, offsets)
+        self._note(belief, advised=(belief.t, offsets))
 
     def before_step(self, belief: Belief, increment: Array) -> Array:
-        advised = belief.memory.get(_ADVISED)
+        advised = self._own(belief).advised
         if not belief.aid_noise_scale:  # The node's silence counts from the filter's start.
             self._apply(belief, self._neutral)
-            belief.memory[_ADVISED] = (belief.t, self._neutral)
+            self._note(belief, advised=(belief.t, self._neutral))
         elif advised and belief.t - advised[0] > LIFETIME:
             self._apply(belief, self._neutral)
-            del belief.memory[_ADVISED]
+            self._note(belief, advised=None)
         return increment
 
     def learned(self, belief: Belief) -> dict[str, tuple[str, str]]:
-        return self._saved.entries(belief.memory.get(_ADVISED, (0.0, self._neutral))[1])
+        return self._saved.entries((self._own(belief).advised or (0.0, self._neutral))[1])
 
     def status(self, belief: Belief) -> Status:
-        if _ADVISED in belief.memory or not belief.aid_noise_scale:
+        if self._own(belief).advised or not belief.aid_noise_scale:
             return Status("noise_advice", Level.OK, "in use")
         message = "no word from the noise node, so the noise is as configured"
         return Status("noise_advice", Level.WARN, message)
+
+    def _own(self, belief: Belief) -> _Own:
+        return self.own(belief) or _Own()
+
+    def _note(self, belief: Belief, **changes: Any) -> None:
+        self.keep(belief, self._own(belief)._replace(**changes))
 
     def _apply(self, belief: Belief, offsets: tuple[float, ...]) -> None:
         learned = zip(self._aids, offsets[AID_OFFSETS], strict=False)
@@ -85,18 +102,15 @@ class NoiseAdvice(Advice):
                 scales[zero_rate.name] = max(own.noise * by.noise, floor) / max(own.noise, floor)
             self._inflate_for_imu(belief, sensor, offsets[index])
         belief.imu_noise_scale = (noise[0], noise[1], walk[0], walk[1])
-        before, belief.aid_noise_scale = belief.aid_noise_scale, scales
-        for aid in filter(None, self._aids[:-1]):
-            if (ratio := scales[aid.name] / before.get(aid.name, aid.configured_scale)) != 1:
-                aid.rescaled(belief, ratio)
+        belief.aid_noise_scale = scales
 
     def _inflate_for_imu(self, belief: Belief, sensor: str, offset: float) -> None:
         """All that was concluded from an IMU taken for better is less certain by as much."""
-        worst = belief.memory.get(_WORST, {})
-        if offset <= worst.get(sensor, 0.0):
+        worst = dict(zip(IMU_SENSORS, self._own(belief).worst, strict=True))
+        if offset <= worst[sensor]:
             return
-        belief.memory[_WORST] = {**worst, sensor: offset}
-        now, then = (factors(sensor, self._rung, o) for o in (offset, worst.get(sensor, 0.0)))
+        self._note(belief, worst=tuple((worst | {sensor: offset}).values()))
+        now, then = (factors(sensor, self._rung, o) for o in (offset, worst[sensor]))
         first, most = (
             (ATTITUDE, _MOST_ATTITUDE_STD) if sensor == "gyro" else (VELOCITY, _MOST_VELOCITY_STD)
         )
@@ -111,9 +125,9 @@ class NoiseAdvice(Advice):
 
         Later on, that knowledge rests on good data, and is needed more than ever.
         """
-        since, worst = belief.memory.setdefault(_START, (belief.t, 0.0))
+        since, worst = self._own(belief).start or (belief.t, 0.0)
+        self._note(belief, start=(since, max(offset, worst)))
         if offset > worst and belief.t - since < _START_TIME:
-            belief.memory[_START] = (since, offset)
             most = self.layout.std[VELOCITY:].copy()
             most[:6] = (
                 *[_MOST_VELOCITY_STD] * 3,

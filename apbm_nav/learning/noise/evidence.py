@@ -11,7 +11,7 @@ import numpy as np
 
 from apbm_nav.compiled import compiled
 from apbm_nav.config import Array, Tells
-from apbm_nav.config.records import RESIDUAL
+from apbm_nav.config.records import AIDED_FOR, RESIDUAL
 from apbm_nav.learning.noise.offsets import AID_OFFSETS, Slots
 
 #: Seconds that the quick and the slow statistics remember.
@@ -25,9 +25,6 @@ QUICK, SLOW = 0, 1
     OFFSET, GYRO_OFFSET, ACCEL_OFFSET, STATISTICS,
 ) = range(15)  # fmt: skip
 
-#: Without one of these for `OUTAGE` seconds, nothing shows whether the filter or an aid is wrong.
-_REFERENCES = Tells.POSITION | Tells.VELOCITY | Tells.BODY_VELOCITY
-OUTAGE = 2.6
 #: Beyond this many σ a measurement is wild. Wild ones count only once they have been this share of
 #: an aid's for about so many seconds: then they are no outliers, but the filter's own fault.
 _WILD, _LASTING_SHARE, _LASTING_TIME = 5.0, 0.4, 10.0
@@ -39,11 +36,11 @@ _MOST_WAITING = 2000
 
 
 class Evidence:
-    """Takes RESIDUAL rows."""
+    """Takes RESIDUAL rows. Unless the vehicle is aided, nothing shows which side is wrong."""
 
     def __init__(self, slots: Slots) -> None:
         self._slot_of = slots.rows
-        self._is_reference = np.array([tells in _REFERENCES for tells in slots.classes])
+        self._is_reference = np.array([tells in Tells.AIDING for tells in slots.classes])
         self._sums = np.zeros((len(slots.classes), len(MEMORIES), STATISTICS))
         self._memory = np.zeros((len(slots.classes), _SMOOTH_Z + 3))
         self._waiting = np.empty((0, RESIDUAL.width))
@@ -102,7 +99,7 @@ def _gather(
             continue
         elapsed = t - clock[0]
         # The first measurement after an outage tells of the outage, and so is left out too.
-        if abs(elapsed) <= OUTAGE:
+        if abs(elapsed) <= AIDED_FOR:
             elapsed = max(elapsed, 0.0)
             for span in range(len(MEMORIES)):
                 _fade(sums, span, math.exp(-elapsed / MEMORIES[span]))
@@ -119,7 +116,7 @@ def _gather(
         else:
             clock[0] = t
         done = index + 1
-    while done < len(rows) and not rows[done, 0] <= clock[0] + OUTAGE:
+    while done < len(rows) and not rows[done, 0] <= clock[0] + AIDED_FOR:
         done += 1
     return done
 

@@ -14,7 +14,6 @@ from apbm_nav.learning.noise import evidence as ev
 from apbm_nav.learning.noise.innovation_matching import lasting_excess
 from apbm_nav.learning.noise.offsets import IMU_SENSORS, Slots, bounds
 from apbm_nav.learning.noise.saved import SavedNoise
-from apbm_nav.sensors.kind import SensorAid
 
 #: The dead zones: proposals between these leave a setting as it is.
 _IMU_ZONE, _AID_ZONE = (-1.8, 0.7), (-math.log(5.0), math.log(3.0))
@@ -25,7 +24,7 @@ _RETURN = 0.4
 _SMOOTHING, _RISE, _FALL, _AID_FORGETS, _IMU_FORGETS = 2.0, 1.5, 6.0, 60.0, 200.0
 #: Seconds of motion before trust is raised, at the start and after a long stop: at rest, every
 #: sensor looks better than it is.
-_PROBATION = 15.0
+_MOTION_TIME = 15.0
 #: These aids are assumptions, whose errors last. Their innovations never justify more trust.
 _ASSUMPTIONS = Tells.NO_SLIP | Tells.ZERO_VELOCITY
 #: An aid with fewer seconds of recent evidence than this is silent.
@@ -51,12 +50,12 @@ class _Channel:
     offset: float = 0.0
     proposal: float = 0.0
     #: Seconds for which it may not go further below zero.
-    barred: float = _PROBATION
+    barred: float = _MOTION_TIME
 
     def follow(self, proposal: float, dt: float, still: bool) -> None:
         if not still:
             self.barred = max(self.barred - dt, 0.0)
-        elif self.barred < _PROBATION:
+        elif self.barred < _MOTION_TIME:
             self.barred += dt
         proposal = min(max(proposal, min(self.offset, 0.0) if self.barred else self.low), self.high)
         self.proposal += (proposal - self.proposal) * _share(dt, _SMOOTHING)
@@ -82,7 +81,7 @@ class Governor:
         self.offsets = SavedNoise(settings, slots).offsets()
         saved = self.offsets.tolist()
         self._channels = list(map(_Channel, zones, low, high, saved, saved))
-        own = {(a.sensor, a.tells): a.name for a in slots.aids if isinstance(a, SensorAid)}
+        own = {(aid.model.source, aid.tells): aid.name for aid in slots.aids if aid and aid.stream}
         #: For each velocity's channel, that of the same receiver's position.
         self._positions = {
             name: self._channels[slots.names.index(own[sensor, Tells.POSITION])]

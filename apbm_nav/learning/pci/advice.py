@@ -9,9 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from apbm_nav.config import Array, Level, Status
+from apbm_nav.config import Array, Level, Status, Stream
 from apbm_nav.fusion.advice import Advice
-from apbm_nav.fusion.belief import Belief, Layout
+from apbm_nav.fusion.belief import Belief
+from apbm_nav.fusion.layout import Layout
 from apbm_nav.inertial.increments import END, MEAN_ROTATION, RATE, ROTATION, START
 from apbm_nav.inertial.state import GYRO_BIAS, GYRO_SCALE, INERTIAL_SIZE, YAW
 from apbm_nav.learning.pci.model import Model
@@ -26,7 +27,6 @@ from apbm_nav.learning.pci.streams import (
     gyro_model_of,
 )
 
-_NAME, _RECENT = "pci_gyro", "pci_recent_rates"
 _BIAS, _SCALE = GYRO_BIAS + 2, GYRO_SCALE + 2
 _AGES = np.arange(MEMORY) * SAMPLE_TIME
 #: No model is exact. Each radian of turning adds this variance to the yaw, so that the filter does
@@ -41,32 +41,34 @@ _STRAIGHT = 0.02  # rad/s
 
 class _Held(NamedTuple):
     heard_at: float
-    model: GyroModel | None
+    model: GyroModel | None = None
+    #: The rates at `_AGES`.
+    recent: Array | None = None
 
 
-class GyroCorrection(Advice):
-    stream = GYRO_MODEL
+class GyroCorrection(Advice[_Held]):
+    stream, key = GYRO_MODEL, "gyro_correction"
 
     def __init__(self, layout: Layout) -> None:
         self.layout = layout
 
     def adopt(self, belief: Belief, rows: Array) -> None:
-        old = _model_in_force(belief)
+        held = self._held(belief)
+        old = held.model
         is_same = old is not None and old.fitted_at == rows[-1, FITTED_AT]
         new = old if is_same else gyro_model_of(rows[-1])
-        belief.memory[_NAME] = _Held(belief.t, new)
+        self.keep(belief, _Held(belief.t, new, held.recent))
         if new is not None and not is_same:
             _make_room(belief, self.layout, old, new)
 
     def before_step(self, belief: Belief, increment: Array) -> Array:
-        if _NAME not in belief.memory:  # The node's silence counts from the filter's start.
-            belief.memory[_NAME] = _Held(belief.t, None)
-        model = _model_in_force(belief)
+        heard_at, model, recent = self._held(belief)
         if model is None or not model.shape.cascades:
-            belief.memory.pop(_RECENT, None)
+            self.keep(belief, _Held(heard_at, model))
             return increment
         dt, rate = increment.item(END) - increment.item(START), increment.item(RATE + 2)
-        recent = belief.memory[_RECENT] = _advanced(belief.memory.get(_RECENT), rate, dt)
+        recent = _advanced(recent, rate, dt)
+        self.keep(belief, _Held(heard_at, model, recent))
         error = float(model.shape.respond(recent))
         increment = increment.copy()
         increment[RATE + 2] -= error
@@ -77,16 +79,16 @@ class GyroCorrection(Advice):
         return increment
 
     def status(self, belief: Belief) -> Status:
-        in_use = _model_in_force(belief) is not None
+        in_use = self._held(belief).model is not None
         level, message = Level.OK, "in use" if in_use else "no model is offered"
-        if belief.t - belief.memory.get(_NAME, (belief.t,))[0] > LIFE:
+        if belief.t - self._held(belief).heard_at > LIFE:
             level, message = Level.WARN, "the pci node is silent: the gyro is not corrected"
-        return Status("gyro_correction", level, message, {"in_use": int(in_use)})
+        return Status(self.key, level, message, {"in_use": int(in_use)})
 
-
-def _model_in_force(belief: Belief) -> GyroModel | None:
-    held = belief.memory.get(_NAME)
-    return held.model if held and belief.t - held.heard_at <= LIFE else None
+    def _held(self, belief: Belief) -> _Held:
+        """The node's silence counts from the filter's start."""
+        held = self.own(belief) or _Held(belief.started)
+        return held if belief.t - held.heard_at <= LIFE else _Held(held.heard_at)
 
 
 def _advanced(recent: Array | None, rate: float, dt: float) -> Array:
@@ -119,30 +121,32 @@ def _change(old: Model | None, new: Model) -> float:
     return float(np.abs(difference).max() / np.abs(rates).max())
 
 
-_HEARD_AT = "pci_ranges_heard_at"
+class RangeCorrection(Advice[tuple[float, dict[int, float]]]):
+    """Its own state is when it last heard from the node, and the metres by satellite."""
 
+    stream, key = RANGE_CORRECTION, "range_correction"
 
-class RangeCorrection(Advice):
-    stream = RANGE_CORRECTION
-
-    def __init__(self, memory: str) -> None:
-        """`memory` is where the pseudorange aid looks for its corrections."""
-        self._memory = memory
+    def __init__(self, satellites: Stream) -> None:
+        self.corrects = satellites
+        self._number, self._range = satellites.index("sat"), satellites.index("pseudorange")
 
     def adopt(self, belief: Belief, rows: Array) -> None:
-        belief.memory[self._memory] = {
-            int(sat): metres for _, sat, metres in rows.tolist() if sat >= 0
-        }
-        belief.memory[_HEARD_AT] = belief.t
+        metres = {int(sat): correction for _, sat, correction in rows.tolist() if correction}
+        self.keep(belief, (belief.t, metres))
 
-    def before_step(self, belief: Belief, increment: Array) -> Array:
-        if belief.t - belief.memory.setdefault(_HEARD_AT, belief.t) > LIFE:
-            belief.memory.pop(self._memory, None)
-        return increment
+    def corrected(self, belief: Belief, rows: Array) -> Array:
+        if metres := self._in_force(belief):
+            rows = rows.copy()
+            rows[:, self._range] -= [metres.get(int(sat), 0.0) for sat in rows[:, self._number]]
+        return rows
 
     def status(self, belief: Belief) -> Status:
-        count = len(belief.memory.get(self._memory, ()))
-        level, message = Level.OK, "in use" if count else "none is offered"
-        if belief.t - belief.memory.get(_HEARD_AT, belief.t) > LIFE:
+        metres = self._in_force(belief)
+        level, message = Level.OK, "in use" if metres else "none is offered"
+        if metres is None:
             level, message = Level.WARN, "the pci node is silent: the ranges are not corrected"
-        return Status("range_correction", level, message, {"satellites": count})
+        return Status(self.key, level, message, {"satellites": len(metres or ())})
+
+    def _in_force(self, belief: Belief) -> dict[int, float] | None:
+        heard_at, metres = self.own(belief) or (belief.started, {})
+        return metres if belief.t - heard_at <= LIFE else None

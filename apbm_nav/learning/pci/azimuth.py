@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from apbm_nav.config import Array
+from apbm_nav.learning.gate import Gate, score_of
 from apbm_nav.learning.pci.drift import TURNING, Drift, Gyro, TurnSampler
 from apbm_nav.learning.pci.model import Model, lagged
 from apbm_nav.learning.pci.regression import Regression
@@ -30,8 +31,8 @@ _LEAST_ROWS, _LEAST_COURSES = 12, 20
 _GROWTH, _IDLE_GROWTH, _LEAST_WAIT, _LEAST_TURN = 0.1, 0.4, 20.0, 0.5
 #: Rates below this, in rad/s, do not count as turning.
 _STRAIGHT = 0.03
-#: The share of the held-out error that a shape must explain to be used at once.
-_PLAINLY_RIGHT = 0.9
+#: Nats. Held-out rows share their turns with the fitted ones, so their trials start so far behind.
+_HANDICAP = 1.15
 
 
 class AzimuthLearner:
@@ -40,9 +41,9 @@ class AzimuthLearner:
         self._sampler = TurnSampler(is_strapdown)
         self._turning = Window(TURNING.width, seconds)
         self.courses = Courses(seconds)
-        #: The last model that was fitted, and whether such models have foretold later turns.
-        self._fitted: GyroModel | None = None
-        self._is_proven = False
+        #: The last model that was fitted, and how well such models have foretold other turns.
+        self.fitted: GyroModel | None = None
+        self.gate = Gate()
         self.fits = 0
         #: How many courses and rests the last fit had.
         self.evidence = 0
@@ -52,10 +53,9 @@ class AzimuthLearner:
 
     @property
     def model(self) -> GyroModel | None:
-        """The one to use. A shape that is not plainly right must first do well on later data."""
-        if (fitted := self._fitted) is None or not fitted.shape.cascades or self._is_proven:
-            return fitted
-        return fitted if fitted.shape.held_out_gain > _PLAINLY_RIGHT else None
+        """The one to use. A bias alone is known physics, and needs no trials."""
+        fitted = self.fitted
+        return fitted if fitted and (not fitted.shape.cascades or self.gate.is_open) else None
 
     def add(self, increments: Array, states: Array) -> None:
         rows = self._sampler.rows(increments, states)
@@ -65,7 +65,7 @@ class AzimuthLearner:
 
     def learn(self, now: float) -> None:
         """Fit again if enough is new."""
-        growth = _GROWTH if self._fitted else _IDLE_GROWTH
+        growth = _GROWTH if self.fitted else _IDLE_GROWTH
         if (self._gained < np.maximum(growth * self._had, (_LEAST_WAIT, _LEAST_TURN))).all():
             return
         # The courses after a turn say the most about it, so they are worth a short wait.
@@ -83,24 +83,29 @@ class AzimuthLearner:
 
     def _choose(self, drift: Drift, now: float) -> None:
         model, fit = _best_model(drift)
-        if self._fitted is not None:
-            old = self._fitted.shape
-            old_fit = drift.baseline(old.predict(drift.rate) + self._fitted.bias)
-            # Held-out rows share their turns with the fitted ones. Later rows do not.
-            later = drift.times > self._fitted.fitted_at
-            ours, plain = (replace(one, held_out=later) for one in (old_fit, drift.baseline()))
+        if self.fitted is not None:
+            old = self.fitted.shape
+            old_fit = drift.baseline(old.predict(drift.rate) + self.fitted.bias)
             if old.cascades:
-                self._is_proven = not plain.beats(ours) if self._is_proven else ours.beats(plain)
+                # Rows have unit variance. On a straight the two predict alike, which is no trial.
+                later = drift.times > self.fitted.fitted_at
+                ours, plain = old_fit.residual[later], drift.baseline().residual[later]
+                self.gate = self.gate.after(((plain**2 - ours**2) / 2)[np.abs(plain - ours) > 0.5])
             # A long straight neither proves nor disproves what was learned in the turns before it.
             knows_more = model.is_empty or _span(old) * 0.8 > _span(model)
             if old_fit.beats(fit) or (knows_more and not fit.beats(old_fit)):
                 return
         if model.is_empty:
-            self._fitted, self._is_proven = None, False
+            self.fitted, self.gate = None, Gate()
             return
         left, std = drift.bias_left(model.predict(drift.rate))
         bias, shape = _split(model, left)
-        self._fitted = GyroModel(now, bias, std, shape)
+        self.fitted = GyroModel(now, bias, std, shape)
+        if shape.cascades and not self.gate.is_open:
+            score = score_of(1 - shape.held_out_gain, 1.0) - _HANDICAP
+            self.gate = max(
+                self.gate, Gate().after([score] * drift.held_out.sum()), key=lambda g: g.is_open
+            )
 
 
 def _best_model(drift: Drift) -> tuple[Model, Regression]:

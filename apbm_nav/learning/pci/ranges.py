@@ -13,6 +13,7 @@ from apbm_nav.config import Array
 from apbm_nav.geo.earth import enu_to_ecef, to_ecef
 from apbm_nav.geo.rotation import rotate
 from apbm_nav.geo.vectors import AXES, Vector
+from apbm_nav.learning.gate import Gate, score_of
 from apbm_nav.learning.pci.model import Model
 from apbm_nav.learning.pci.search import Options, fit
 from apbm_nav.learning.pci.window import Window
@@ -64,8 +65,8 @@ _NUMBER = SATELLITES.index("sat")
 #: Seconds of errors that are kept, and the newest share of them, which is held out.
 _WINDOW, _HELD_OUT = 240.0, 0.2
 _LEAST_SAMPLES = 30
-#: A model must take this share off the mean square of the held-out errors.
-_LEAST_GAIN = 0.25
+#: Nats. An outage outlasts the held-out errors, so their trials start so far behind.
+_HANDICAP = 0.144
 #: Epochs with an error beyond this many metres hold a fault, which is no lasting error.
 _FAULT = 25.0
 _FORMS = (
@@ -142,6 +143,7 @@ def _best_model(rows: Array) -> RangeModel | None:
         predicted = model.predict(sines[cut:])
         left = errors[cut:] - predicted
         gain = float(1 - left @ left / uncorrected)
-        if gain > (best.held_out_gain if best else _LEAST_GAIN):
+        is_admitted = Gate().after([score_of(1 - gain, 1.0) - _HANDICAP] * len(left)).is_open
+        if is_admitted and not (best and best.held_out_gain >= gain):
             best = RangeModel(model, gain, float(predicted[-1]), float(t[-1]))
     return best

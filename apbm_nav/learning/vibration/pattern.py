@@ -10,16 +10,15 @@ from typing import NamedTuple
 import numpy as np
 
 from apbm_nav.config import Array
+from apbm_nav.learning.gate import Gate
 from apbm_nav.learning.vibration.spectrum import FACTORS, WAVENUMBERS, Spectrum, match, running_mean
 
 #: The factors that are tried on a match, to make it a log-likelihood.
 _SHARPNESS = np.array([0.2, 0.3, 0.45, 0.7, 1.0, 1.4, 2.0])
 #: m/s. A trial has to tell the speed from all others within this.
 _TRIAL_REACH = 0.6
-#: The record forgets over the first number of trials, and counts from the second on.
-_RECORD_MEMORY, _ENOUGH = 60, 5
-#: Nats. It is in use while a trial gains this much on average.
-_LEAST_GAIN = 0.1
+#: The sharpness is chosen by so many of the last trials.
+_SHARPNESS_MEMORY = 60
 #: The pattern forgets over this many windows; over the second while it loses its trials, as it
 #: does after a change of tyres.
 _MEMORY, _LOSING_MEMORY = 200, 20
@@ -36,17 +35,9 @@ class Pattern(NamedTuple):
     windows: Array = np.zeros(len(WAVENUMBERS))
     lines: Array = total
     waiting: tuple[Spectrum, ...] = ()
-    trials: int = 0
-    #: For each of `_SHARPNESS`, the mean gain of a trial in nats.
+    gate: Gate = Gate()
+    #: For each of `_SHARPNESS`, the mean score of a trial.
     gains: Array = np.zeros(len(_SHARPNESS))
-
-    @property
-    def gain(self) -> float:
-        return float(self.gains.max())
-
-    @property
-    def is_earned(self) -> bool:
-        return self.trials >= _ENOUGH and self.gain > _LEAST_GAIN
 
     def log_likelihood(self, spectrum: Spectrum) -> Array:
         """Of each of `FACTORS` on the speed that the spectrum was taken with."""
@@ -60,8 +51,7 @@ class Pattern(NamedTuple):
         tried = self._tried(spectrum, speed, std) if self.windows.max() > _PRIOR_WINDOWS else self
         if len(waiting := (*self.waiting, spectrum)) <= _HELD_BACK:
             return tried._replace(waiting=waiting)
-        is_losing = tried.trials >= _ENOUGH and tried.gain < 0
-        kept = 1 - 1 / (_LOSING_MEMORY if is_losing else _MEMORY)
+        kept = 1 - 1 / (_LOSING_MEMORY if tried.gate.is_losing else _MEMORY)
         total, windows = kept * self.total + waiting[0].lines, kept * self.windows + waiting[0].seen
         lines = total / (windows + _PRIOR_WINDOWS)
         lines -= running_mean(lines, _BROADEST)
@@ -74,7 +64,5 @@ class Pattern(NamedTuple):
         likelihood = np.exp(np.outer(_SHARPNESS, fit - fit.max()))
         truth = np.exp(-0.5 * (errors[near] / std) ** 2)
         gains = np.log(likelihood @ truth / truth.sum() / likelihood.mean(axis=1) + 1e-3)
-        share = 1 / min(self.trials + 1, _RECORD_MEMORY)
-        return self._replace(
-            trials=self.trials + 1, gains=self.gains + (gains - self.gains) * share
-        )
+        means = self.gains + (gains - self.gains) / min(self.gate.trials + 1, _SHARPNESS_MEMORY)
+        return self._replace(gate=self.gate.after([gains[self.gains.argmax()]]), gains=means)

@@ -37,7 +37,9 @@ def connect(around: Surroundings, runner: Runner) -> None:
 
     def save(request: Any, response: Any) -> None:
         path = _calibration_path(around.settings.text("calibration_file"))
-        response.success, response.message = save_text(runner.stage.calibration_text(), path)
+        response.success, response.message = save_text(
+            runner.stage.memory().calibration_text(), path
+        )
 
     offer("save_calibration", "std_srvs/srv/Trigger", save)
 

@@ -1,7 +1,7 @@
 """The `aiding` stage: increments and measurements in; the filter's state and residuals out."""
 
 import math
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Callable, Mapping
 
 import numpy as np
@@ -14,19 +14,19 @@ from apbm_nav.fusion.navigator import Measurement
 from apbm_nav.fusion.solution import Solution
 from apbm_nav.fusion.timeline import Timeline
 from apbm_nav.fusion.view import NO_MOTION, gained_since
-from apbm_nav.inertial.increments import END, GAP, START
+from apbm_nav.inertial.increments import DISOWNS_PAST, END, START
+from apbm_nav.learning.memory import Memory
 from apbm_nav.runtime.assembly import build_navigator
 from apbm_nav.runtime.health import (
     aid_status,
     calibration_status,
-    calibration_text,
     filter_status,
     warn_of_trouble,
 )
-from apbm_nav.runtime.intake import RESET_GAP, Intake
+from apbm_nav.runtime.intake import Intake
 from apbm_nav.runtime.stage import Stage
 from apbm_nav.runtime.trust import TrustJudge, trust_status
-from apbm_nav.sensors import inputs_of
+from apbm_nav.sensors import PLUGIN_FAULTS, inputs_of
 from apbm_nav.sensors.gnss.satellites import epochs
 from apbm_nav.sensors.imu import IMU
 from apbm_nav.sensors.reference import DATUM, INITIAL_POSE
@@ -35,8 +35,8 @@ from apbm_nav.sensors.reference import DATUM, INITIAL_POSE
 #: hands over its heading and origin, which a state from a fresh alignment would have replaced.
 _HANDOVER_WAIT = 2.5
 _MOST_LATE = 2000
-_STATE_LOCAL, _INCREMENT_LOCAL = (s.span("local_x", "local_variance") for s in (STATE, INCREMENT))
-_LOCAL_VARIANCE, _TRUST = INCREMENT.index("local_variance"), STATE.index("trust")
+_STATE_LOCAL, _INCREMENT_LOCAL = (s.span("local_x", "has_local") for s in (STATE, INCREMENT))
+_HAS_LOCAL = INCREMENT.index("has_local")
 
 
 class AidingStage(Stage):
@@ -44,6 +44,8 @@ class AidingStage(Stage):
 
     def __init__(self, settings: Settings) -> None:
         super().__init__()
+        for name, fault in PLUGIN_FAULTS.items():
+            self.findings.warn(f"plug-in {name}", fault)
         self._intake = Intake(settings, self.findings)
         self.navigator = build_navigator(settings)
         sensors = (channel for channel in inputs_of(settings) if channel.kind is not IMU.kind)
@@ -56,6 +58,7 @@ class AidingStage(Stage):
         self._settings = settings
         self._is_reduced = settings.text("mechanization") != "strapdown"
         self._watch = InputWatch(settings, self.findings)
+        self._unchecked: dict[Stream, list[Array]] = defaultdict(list)
         #: Too late for this clock. They count after all if the IMU's clock goes back as well.
         self._late: deque[Measurement] = deque()
         #: The time of the first increment, if `ins` was running before it and has not handed over.
@@ -84,7 +87,7 @@ class AidingStage(Stage):
             for row in rows:
                 self._timeline.add_next(stream, row)
         elif stream is INITIAL_POSE or stream in self.navigator.by_stream:
-            self._watch.add(stream, rows)
+            self._unchecked[stream].append(rows)
             for row in _epochs(rows) if stream.shared_stamps else rows:
                 self._file(Measurement(row.item(0), stream, row))
         return []
@@ -106,6 +109,7 @@ class AidingStage(Stage):
     def _restart(self) -> None:
         self._timeline = Timeline(self.navigator, self._max_delay, self.findings)
         self._watch = InputWatch(self._settings, self.findings)
+        self._unchecked.clear()
         self._judge = TrustJudge(self.navigator.aids)
         self._joined, self._local = -math.inf, np.zeros_like(self._local)
         while self._late:
@@ -120,29 +124,35 @@ class AidingStage(Stage):
                 first = index
             elif not self._steps and increment[END] > increment[START]:
                 self._joined = increment.item(END)
-            if increment[_LOCAL_VARIANCE]:
+            if increment[_HAS_LOCAL]:
                 self._local = increment[_INCREMENT_LOCAL]
-            if increment[GAP] >= RESET_GAP:
+            if increment[DISOWNS_PAST]:
                 self._timeline.start_afresh()
             updates += self._timeline.advance(increment)
             self._steps += 1
             solution = self._timeline.solution
+            if solution.bank:
+                solution.trust = self._judge.trust(solution, self.findings)[0]
             if self.on_step:
                 self.on_step(solution)
             if solution.bank and increment[END] > self._joined + _HANDOVER_WAIT:
                 states.append(solution.record(*self.navigator.output_states(solution)))
                 states[-1][_STATE_LOCAL] = self._local
-                states[-1][_TRUST] = self._judge.trust(solution, self.findings)[0]
         updates = [result for result in updates if not result.is_aside]
         self._drop_late()
-        self._watch.add(INCREMENT, increments[first:])
-        warn_of_trouble(
-            self.navigator.aids, self._timeline.solution, self.findings, self._is_reduced
-        )
+        self._unchecked[INCREMENT].append(increments[first:])
         messages: list[Message] = [(STATE, np.array(states))] if states else []
         return (
             [*messages, (RESIDUAL, _residual_rows(updates, self._indices))] if updates else messages
         )
+
+    def settle(self) -> list[Message]:
+        """The checks of the inputs only look and say, so they can wait until now."""
+        for stream in sorted(self._unchecked, key=lambda stream: stream is INCREMENT):
+            self._watch.add(stream, np.concatenate(self._unchecked.pop(stream)))
+        solution = self._timeline.solution
+        warn_of_trouble(self.navigator.aids, solution, self.findings, self._is_reduced)
+        return []
 
     def finish(self) -> None:
         self._watch.finish()
@@ -151,9 +161,17 @@ class AidingStage(Stage):
         warm_up_checks()
         gained_since(NO_MOTION, 0.0)
 
-    def calibration_text(self) -> str:
-        calibration, advice = self.navigator.calibration, self.navigator.advice.values()
-        return calibration_text((calibration, *advice), self._timeline.solution)
+    def memory(self) -> Memory:
+        solution, parts = self._timeline.solution, self.navigator.advice.values()
+        values: dict[str, tuple[str, str]] = {}
+        for belief in solution.bank[:1]:
+            values = self.navigator.calibration.learned(belief)
+            for part in parts:
+                values |= part.learned(belief)
+        return Memory(values, solution.learned)
+
+    def recall(self, memory: Memory) -> None:
+        self._timeline = Timeline(self.navigator, self._max_delay, self.findings, memory.learned)
 
     def statuses(self) -> list[Status]:
         solution, now = self._timeline.solution, self._timeline.now

@@ -9,10 +9,10 @@ from apbm_nav.checks.imu.watch import ImuWatch
 from apbm_nav.config import Array, Level, Message, Settings, Status, Stream
 from apbm_nav.config.records import ESTIMATE, HANDOVER, INCREMENT, SHAKING, STATE, STEP, Trust
 from apbm_nav.inertial.carry import Carrier
-from apbm_nav.inertial.increments import END, GAP, MISSING, NO_FORCE, NO_IMU, START, merge
+from apbm_nav.inertial.increments import DISOWNS_PAST, END, MISSING, NO_FORCE, NO_IMU, START, merge
 from apbm_nav.inertial.samples import SampleIntegrator
 from apbm_nav.learning.vibration.batches import Batches, is_wanted
-from apbm_nav.runtime.intake import RESET_GAP, ImuClock, Intake
+from apbm_nav.runtime.intake import ImuClock, Intake
 from apbm_nav.runtime.stage import Stage
 from apbm_nav.runtime.stand_in import StandIn, has_force
 from apbm_nav.runtime.trust import trust_status
@@ -27,7 +27,7 @@ _ADVICE_LIFE = 5.0
 _LONGEST_STEP = 1.0
 #: s. What no IMU senses of the motion changes only when the filter steps.
 _LONGEST_WITHOUT = {NO_FORCE: 0.1, NO_IMU: 0.0}
-_LOCAL_POSE = INCREMENT.span("local_x", "local_variance")
+_LOCAL_POSE = INCREMENT.span("local_x", "has_local")
 
 
 class InsStage(Stage):
@@ -59,7 +59,7 @@ class InsStage(Stage):
         self._current = np.zeros(INCREMENT.width)
         self._carrier = Carrier(self._settings)
         self._batches = Batches() if is_wanted(self._settings) else None
-        self._missing, self._now = 0, -math.inf
+        self._missing, self._now, self._stepped_to = 0, -math.inf, -math.inf
 
     def succeed(self, earlier: Stage) -> None:
         assert isinstance(earlier, InsStage)
@@ -93,9 +93,7 @@ class InsStage(Stage):
         if stream is not IMU:
             return []
         if self._stand_in and self._stand_in.missing == NO_FORCE:
-            self.findings.dropped.pop(IMU.name, None)  # They were the gyro's, and have been used.
-            for cause in [c for c, text in self.findings.warnings.items() if "Dropped imu" in text]:
-                del self.findings.warnings[cause]
+            self.findings.take_back_drops(IMU)  # They were the gyro's.
             rows = rows[has_force(rows)]
         runs = self._clock.admit(self._intake.clean(IMU, rows)[1])
         if runs and self._stand_in:
@@ -126,7 +124,7 @@ class InsStage(Stage):
         samples = self._integrator.increments(run)
         samples[:, MISSING], self._now = self._missing, samples.item(-1, END)
         if resets:
-            samples[0, GAP] = RESET_GAP
+            samples[0, DISOWNS_PAST] = 1
         if self.on_samples:
             self.on_samples(samples, restart)
         self._carrier.add_samples(samples)
@@ -141,15 +139,23 @@ class InsStage(Stage):
             return []
         increments[:, _LOCAL_POSE] = self._carrier.local_pose
         handover = [(HANDOVER, self._carrier.handover())] if self._is_alone else []
-        batch = self._batches.due(increments.item(-1, END)) if self._batches else []
-        return [*handover, (INCREMENT, increments), *batch]
+        self._stepped_to = increments.item(-1, END)
+        return [*handover, (INCREMENT, increments)]
+
+    def answer(self) -> list[Message]:
+        """Whether there is an IMU is decided only at the end of a block."""
+        is_decided = self._stand_in and (self._stand_in.missing or not self._reads_imu)
+        return self._estimates() + (self._stand_in_increments() if is_decided else [])
 
     def settle(self) -> list[Message]:
-        """A stand-in's samples come only now, when `aiding` has the measurements behind them."""
-        messages = self._estimates()
-        if self._stand_in and (runs := self._stand_in.samples()):
-            messages += self._take(runs, self._stand_in.missing)
-        return messages
+        batch = self._batches.due(self._stepped_to) if self._batches else []
+        return batch + self._estimates() + self._stand_in_increments()
+
+    def _stand_in_increments(self) -> list[Message]:
+        """They come only once `aiding` has the measurements behind them."""
+        return (
+            self._take(self._stand_in.samples(), self._stand_in.missing) if self._stand_in else []
+        )
 
     def _estimates(self) -> list[Message]:
         estimates = self._carrier.estimates()

@@ -5,12 +5,14 @@ import math
 import numpy as np
 
 from apbm_nav.config import Array, InputError, Level, Message, Settings, Status, Stream
-from apbm_nav.config.records import INCREMENT, RESIDUAL, STATE
-from apbm_nav.learning.noise.evidence import OUTAGE, Evidence
+from apbm_nav.config.records import AIDED_FOR, INCREMENT, RESIDUAL, STATE
+from apbm_nav.learning.memory import Memory
+from apbm_nav.learning.noise.evidence import Evidence
 from apbm_nav.learning.noise.governor import Governor
 from apbm_nav.learning.noise.innovation_matching import matched_offsets
 from apbm_nav.learning.noise.navigation_network import Features, forward, load_weights
 from apbm_nav.learning.noise.offsets import IMU_SENSORS, Slots, described
+from apbm_nav.learning.noise.saved import SavedNoise
 from apbm_nav.runtime.assembly import build_aids
 from apbm_nav.runtime.stage import Stage
 
@@ -27,7 +29,7 @@ class NoiseStage(Stage):
     def __init__(self, settings: Settings) -> None:
         super().__init__()
         self._policy = settings.text("noise.policy")
-        self._slots = slots = Slots(build_aids(settings)[1])
+        self._slots = slots = Slots(build_aids(settings))
         self.outputs = (slots.stream,)
         self._features = Features(settings, slots)
         self._weights: dict[str, Array] | None = None
@@ -38,6 +40,7 @@ class NoiseStage(Stage):
                 self._policy = "fixed"
                 self.findings.warn("noise model", f"No noise is learned: {error}.")
         self._governor = Governor(settings, slots)
+        self._saved = SavedNoise(settings, slots)
         self._evidence = Evidence(slots)
         self._residuals: list[Array] = []
         self._latest: dict[Stream, Array] = {}
@@ -82,6 +85,9 @@ class NoiseStage(Stage):
         self._governor.follow(proposals, means, seconds - self._decided_after, bool(state[_STILL]))
         self._decided_after = seconds
 
+    def memory(self) -> Memory:
+        return Memory(self._saved.entries(self._governor.offsets.tolist()))
+
     def warm_up(self) -> None:
         self._evidence.add(np.ones((1, RESIDUAL.width)), self._governor.offsets)
 
@@ -102,6 +108,6 @@ class NoiseStage(Stage):
         message = ", ".join(changes) or "as configured"
         if dropped := [name for name in sorted(self._governor.withdrawn) if not offsets[name]]:
             message += f"; more trust in {', '.join(dropped)} did worse, and was withdrawn"
-        if not self._now - self._evidence.referenced_at <= OUTAGE:
+        if not self._now - self._evidence.referenced_at <= AIDED_FOR:
             message += "; not learning without a position or a velocity over ground"
         return [Status("noise", Level.OK, message, values)]

@@ -13,10 +13,12 @@ from apbm_nav.geo.earth import moved
 from apbm_nav.geo.vectors import Vector, as_vector
 from apbm_nav.inertial.increments import END, START
 from apbm_nav.inertial.state import GYRO_SCALE
+from apbm_nav.learning.gate import Gate
+from apbm_nav.learning.memory import Memory
 from apbm_nav.learning.pci.azimuth import AzimuthLearner
 from apbm_nav.learning.pci.drift import Gyro, warm_up_drift
 from apbm_nav.learning.pci.ranges import ENOUGH, RangeLearner, Sky
-from apbm_nav.learning.pci.statuses import azimuth_status, range_status
+from apbm_nav.learning.pci.statuses import AZIMUTH, azimuth_status, range_status
 from apbm_nav.learning.pci.streams import (
     GYRO_MODEL,
     RANGE_CORRECTION,
@@ -25,7 +27,7 @@ from apbm_nav.learning.pci.streams import (
     range_table,
 )
 from apbm_nav.learning.pci.window import SPACING
-from apbm_nav.runtime.assembly import build_aids
+from apbm_nav.runtime.assembly import build_aids, build_layout
 from apbm_nav.runtime.intake import Intake
 from apbm_nav.runtime.stage import Stage
 from apbm_nav.sensors.gnss.channels import SATELLITES
@@ -51,7 +53,7 @@ class PciStage(Stage):
     def __init__(self, settings: Settings) -> None:
         super().__init__()
         self._settings = settings
-        self._layout, aids = build_aids(settings)
+        self._layout, aids = build_layout(settings), build_aids(settings)
         # Ranges are those of one receiver. With them, the course comes from them too.
         self._ranging = next((aid for aid in aids if aid.tells is Tells.RANGE), None)
         self._is_tight = self._ranging is not None
@@ -72,7 +74,7 @@ class PciStage(Stage):
         gyro = Gyro._make((*figures, self._layout.std[GYRO_SCALE + 2]))
         self._azimuth = AzimuthLearner(gyro, self._is_strapdown, settings.number("pci.window"))
         self._ranges = RangeLearner(
-            self._ranging.own.number("lasting_error") if self._ranging else 0
+            self._ranging.model.section.number("lasting_error") if self._ranging else 0
         )
         #: The sensor that gives the course, and its last stamp.
         self._followed: tuple[Sensor | None, float] = (None, -math.inf)
@@ -81,6 +83,12 @@ class PciStage(Stage):
         self._states = np.empty((0, STATE.width))
         self._epoch = np.empty((0, SATELLITES.width))
         self._has_few = False
+
+    def memory(self) -> Memory:
+        return Memory(learned={AZIMUTH: (self._azimuth.fitted, self._azimuth.gate)})
+
+    def recall(self, memory: Memory) -> None:
+        self._azimuth.fitted, self._azimuth.gate = memory.learned.get(AZIMUTH, (None, Gate()))
 
     def warm_up(self) -> None:
         warm_up_drift()

@@ -25,7 +25,7 @@ _HUGE = 1e30
 
 
 def new_monitor(settings: Settings) -> Monitor:
-    aids = list(enumerate(build_aids(settings)[1]))
+    aids = list(enumerate(build_aids(settings)))
     sensors, assumptions = (
         [index for tells in wanted for index, aid in aids if aid.tells is tells]
         for wanted in (_SENSORS, _ASSUMPTIONS)
@@ -102,6 +102,7 @@ class StepSizeStage(Stage):
             message = f"keeping a safe {message} until the filter is aligned"
         values: dict[str, float | int | str] = {
             "policy": self._settings.text("step_size.policy"),
+            "in_use": int(self._is_choosing and not self._trouble),
             "seconds": self._step,
             "steps_saved": self._samples - self._steps,
             "fallback_seconds": self._fallbacks,

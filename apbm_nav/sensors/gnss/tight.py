@@ -5,35 +5,34 @@ states carry it as a shift of the position, so that it does not seem to average 
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from apbm_nav.compiled import compiled
-from apbm_nav.config import Array, Settings, Stream, Tells
-from apbm_nav.fusion.aid import Observation, Update
-from apbm_nav.fusion.belief import Belief, Layout
+from apbm_nav.config import Array, Settings, Tells
+from apbm_nav.fusion.changes import Change, Evolve, Keep
 from apbm_nav.fusion.geometry import step_to, world_velocity
+from apbm_nav.fusion.layout import Layout
+from apbm_nav.fusion.model import CommonError, Snapshot
+from apbm_nav.fusion.observation import Observation
 from apbm_nav.fusion.pose import Pose
-from apbm_nav.fusion.thresholds import MAX_REJECTION_INTERVAL
 from apbm_nav.geo.earth import enu_to_ecef, from_ecef, to_ecef
 from apbm_nav.geo.rotation import inverse, rotate
 from apbm_nav.geo.vectors import as_vector, subtract, vector_at
-from apbm_nav.inertial.state import POSITION, VELOCITY
+from apbm_nav.inertial.state import POSITION
 from apbm_nav.sensors.gnss.channels import SATELLITES
 from apbm_nav.sensors.gnss.loose import (
     FIRST_VELOCITY_STD,
-    MAX_FIX_AGE,
-    MAX_RESET_SPEED,
-    ReceiverAid,
+    ReceiverModel,
 )
 from apbm_nav.sensors.gnss.satellites import least_squares_fix
 from apbm_nav.sensors.kind import Sensor
 
 SATELLITE = SATELLITES.index("sat")
 _POSITION, _VELOCITY = SATELLITES.index("x"), SATELLITES.index("vx")
-#: The clock's offset and drift before the first epoch, in m and m/s. `_follow_jump` finds more.
+#: The clock's offset and drift before the first epoch, in m and m/s.
 _CLOCK_STD = (100.0, 1000.0)
 #: The offset's own noise, in m/√s, per m/s/√s of drift: the ratio of a typical crystal.
 _OFFSET_WALK = 1.0
@@ -43,8 +42,8 @@ _LOWEST = 0.1
 _MAX_SPEED = 150.0
 
 
-class SatelliteAid(ReceiverAid):
-    """Fuses an epoch a satellite at a time, so that each has a gate of its own.
+class SatelliteModel(ReceiverModel[float]):
+    """`observe` takes one satellite of an epoch. The own state is the time of the clock's states.
 
     Its RESIDUAL rows have the satellite's number as their axis.
     """
@@ -56,70 +55,25 @@ class SatelliteAid(ReceiverAid):
     #: A step common to all satellites is taken for the clock's if it is larger than this.
     least_jump: float
 
-    def set_up(self, layout: Layout) -> None:
-        super().set_up(layout)
-        # One satellite that is rejected for good must not reset the filter: see `fuse_all`.
-        self._epoch_timeout, self.timeout = self.timeout, math.inf
+    def declare(self, layout: Layout) -> None:
+        super().declare(layout)
         self.offset = layout.add(f"{self.sensor.name}_receiver_clock", _CLOCK_STD).start
-        self._clock_time = f"{self.sensor.name}_clock_time"
-        self._drift_walk, self._std = self.receiver.number("clock_walk"), self.own.number("std")
+        self.key, part = f"{self.sensor.name}_receiver_clock", self.clock_part
+        self.common = CommonError(self.offset + part, self.least_jump, _CLOCK_STD[part])
+        self._drift_walk, self._std = self.receiver.number("clock_walk"), self.section.number("std")
 
     def variance_at(self, sine_of_elevation: float) -> Array:
         """Half of the zenith's variance grows with the path through the atmosphere."""
         return np.array([self._std**2 * (1 + max(sine_of_elevation, _LOWEST) ** -2) / 2])
 
-    def reset_from(self, belief: Belief, epoch: Array, misses: Array) -> None:
-        """Most satellites have been rejected for `timeout`. `misses` is their innovations."""
-
-    def fuse_all(self, belief: Belief, row: Array) -> list[Update]:
-        self._run_clock(belief)
-        seen = [(each, self.observe(belief, each)) for each in row]
-        epoch = np.array([each for each, observation in seen if observation])
-        misses = np.array([observation.innovation.item() for _, observation in seen if observation])
-        if not len(epoch):
-            return []
-        before = belief.status[self.name]
-        reset = before.rejected_for >= self._epoch_timeout
-        common = float(np.sort(misses)[len(misses) // 2])
-        if reset:
-            self.reset_from(belief, epoch, misses)
-        if reset or not before.used or self._is_jump(belief, misses, common):
-            self._follow_jump(belief, common)
-        # The likeliest first: they pin the clock, against which the others are then judged.
-        order = np.argsort(np.abs(misses - common), kind="stable")
-        updates = [result for i in order if (result := self.fuse(belief, epoch[i]))]
-        agreed = 2 * sum(result.used for result in updates) > len(updates)
-        waited = before.rejected_for + min(belief.t - before.last_tried, MAX_REJECTION_INTERVAL)
-        belief.status[self.name] = belief.status[self.name]._replace(
-            rejected_for=0.0 if agreed or reset else waited, resets=before.resets + reset
-        )
-        return updates
-
-    def _run_clock(self, belief: Belief) -> None:
+    def follow(self, at: Snapshot[float], row: Array) -> Iterator[Change]:
         """The clock does not depend on the motion, so it is enough to advance it at each epoch."""
-        dt = belief.t - belief.memory.get(self._clock_time, belief.t)
-        belief.memory[self._clock_time] = belief.t
-        if dt <= 0:
-            return
-        change, block = np.eye(len(belief.state)), slice(self.offset, self.offset + 2)
-        change[self.offset, self.offset + 1] = dt
-        belief.state = belief.state.copy()
-        belief.state[self.offset] += belief.state[self.offset + 1] * dt
-        belief.transform(change)
-        walk = [[_OFFSET_WALK**2 * dt + dt**3 / 3, dt**2 / 2], [dt**2 / 2, dt]]
-        belief.covariance[block, block] += self._drift_walk**2 * np.array(walk)
-
-    def _is_jump(self, belief: Belief, misses: Array, common: float) -> bool:
-        """Receivers step their clock, often by a millisecond. One satellite cannot show less."""
-        agreeing = np.count_nonzero(np.abs(misses - common) < abs(common) / 4)
-        certain = agreeing > max(len(misses) / 2, 1) or abs(common) > 1000 * self.least_jump
-        return certain and abs(common) > self.least_jump
-
-    def _follow_jump(self, belief: Belief, size: float) -> None:
-        index = self.offset + self.clock_part
-        value = belief.state[index] + size
-        belief.reset_states(slice(index, index + 1), _CLOCK_STD[self.clock_part])
-        belief.state[index] = value
+        yield Keep(at.t)
+        if at.own is not None and (dt := at.t - at.own) > 0:
+            change = np.eye(len(at.state))
+            change[self.offset, self.offset + 1] = dt
+            walk = np.array([[_OFFSET_WALK**2 * dt + dt**3 / 3, dt**2 / 2], [dt**2 / 2, dt]])
+            yield Evolve(change, slice(self.offset, self.offset + 2), self._drift_walk**2 * walk)
 
 
 @compiled
@@ -139,42 +93,39 @@ _RANGE = SATELLITES.index("pseudorange")
 _OTHER_SYSTEMS, _OFFSET_STD = 3, 30.0
 
 
-class Pseudorange(SatelliteAid):
+class Pseudorange(SatelliteModel):
     tells = Tells.RANGE
     part = "pseudorange"
     unit = "m"
     clock_part = 0
     least_jump = 50.0
 
-    def set_up(self, layout: Layout) -> None:
-        super().set_up(layout)
-        name, time = self.sensor.name, self.own.number("correlation_time")
-        lasting = self.own.number("lasting_error") * np.array([1.0, 1.0, 2.0])
+    def declare(self, layout: Layout) -> None:
+        super().declare(layout)
+        name, time = self.sensor.name, self.section.number("correlation_time")
+        lasting = self.section.number("lasting_error") * np.array([1.0, 1.0, 2.0])
         self._error = layout.add(f"{name}_range_error", lasting, correlation_time=time)
         self._offsets = layout.add(f"{name}_system_offsets", [_OFFSET_STD] * _OTHER_SYSTEMS).start
-        #: The memory in which advice leaves metres to take off, by satellite number.
-        self.corrections = f"{name}_range_corrections"
 
     @classmethod
     def need(cls, sensor: Sensor, settings: Settings) -> str:
         name = sensor.setting("coupling")
         return f"{name}=tight" if settings.text(name) == "tight" else ""
 
-    def initial_pose(self, latest: Mapping[Stream, Array], t: float) -> Pose:
-        epoch = latest.get(self.stream)
-        if epoch is None or t - epoch[0, 0] > MAX_FIX_AGE or not (fix := least_squares_fix(epoch)):
-            return Pose()
+    def locate(self, row: Array) -> Pose | None:
+        if not (fix := least_squares_fix(row)):
+            return None
         place, std = from_ecef(as_vector(fix.ecef)), 2 * fix.dilution * self._std
         pose = Pose(
-            epoch.item(0), place, lever=self.lever, arm=self.errors.arm, place_std=(std, std, std)
+            row.item(0), place, lever=self.lever, arm=self.errors.arm, place_std=(std, std, std)
         )
         if fix.velocity_ecef is not None and np.linalg.norm(fix.velocity_ecef) < _MAX_SPEED:
             velocity = rotate(inverse(enu_to_ecef(place)), as_vector(fix.velocity_ecef))
             pose = replace(pose, velocity=velocity, velocity_std=FIRST_VELOCITY_STD)
-        return pose.coasted(t)
+        return pose
 
-    def observe(self, belief: Belief, row: Array) -> Observation:
-        state, satellite = belief.state, int(row[SATELLITE])
+    def observe(self, at: Snapshot[float], row: Array) -> Observation:
+        state, satellite = at.state, int(row[SATELLITE])
         direction, distance, _ = line_of_sight(state, row)
         to_imu, jacobian = step_to(state, self.lever, vector_at(state, POSITION))
         jacobian = -direction @ jacobian
@@ -183,34 +134,28 @@ class Pseudorange(SatelliteAid):
         if 0 <= (system := satellite // 100 - 1) < _OTHER_SYSTEMS:
             predicted += state[self._offsets + system]
             jacobian[self._offsets + system] = 1.0
-        measured = row[_RANGE] - belief.memory.get(self.corrections, {}).get(satellite, 0.0)
-        innovation = np.array([measured - predicted])
+        innovation = np.array([row[_RANGE] - predicted])
         return Observation(innovation, jacobian[None], self.variance_at(direction[2]), satellite)
-
-    def reset_from(self, belief: Belief, epoch: Array, misses: Array) -> None:
-        jump = float(np.ptp(misses))
-        belief.inflate(POSITION, [min(3 * jump, 1e4)] * 3 if len(epoch) >= 4 else 0.0)
-        belief.inflate(VELOCITY, [min(jump / 10, MAX_RESET_SPEED)] * 3 if len(epoch) >= 4 else 0.0)
 
 
 _RATE = SATELLITES.index("range_rate")
 
 
-class RangeRate(SatelliteAid):
+class RangeRate(SatelliteModel):
     tells = Tells.RANGE_RATE
     part = "range_rate"
     unit = "m/s"
     clock_part = 1
     least_jump = 5.0
 
-    def set_up(self, layout: Layout) -> None:
-        super().set_up(layout)
+    def declare(self, layout: Layout) -> None:
+        super().declare(layout)
         self.add_velocity_lag(layout)
 
-    def observe(self, belief: Belief, row: Array) -> Observation | None:
-        state = belief.state
+    def observe(self, at: Snapshot[float], row: Array) -> Observation | None:
+        state = at.state
         direction, _, its_velocity = line_of_sight(state, row)
-        velocity, jacobian = world_velocity(state, belief.motion, self.lever)
+        velocity, jacobian = world_velocity(state, at.motion, self.lever)
         innovation = row[_RATE] - direction @ (its_velocity - velocity) - state[self.offset + 1]
         if math.isnan(innovation):
             return None
@@ -218,6 +163,3 @@ class RangeRate(SatelliteAid):
         jacobian[self.offset + 1] = 1.0
         variance = self.variance_at(direction[2])
         return Observation(np.array([innovation]), jacobian[None], variance, int(row[SATELLITE]))
-
-    def reset_from(self, belief: Belief, epoch: Array, misses: Array) -> None:
-        belief.inflate(VELOCITY, [min(np.ptp(misses), 30.0) if len(epoch) >= 4 else 0.0] * 3)

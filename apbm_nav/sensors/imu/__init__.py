@@ -1,7 +1,7 @@
 """The IMU. It drives the prediction, so it has no aid, and its settings are in `config.imu`."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from typing import Any
 
 import numpy as np
@@ -106,3 +106,20 @@ GYRO = Channel(
     topic_is="gyro",
 )  # fmt: skip
 KIND = Kind("imu", [IMU, GYRO], default="imu")
+RATES, FORCES = IMU.columns[1:4], IMU.columns[4:]
+
+
+def is_wanted(channel: Channel, settings: Settings) -> bool:
+    """False for the channels of an IMU that the settings turn off."""
+    return channel.kind is not IMU.kind or settings.flag("imu.enabled")
+
+
+def needed_imu_columns(present: Collection[str], settings: Settings) -> tuple[str, ...]:
+    """The columns that a table must have, given those that it has."""
+    if is_reduced(settings) or any(name in present for name in FORCES):
+        return imu_columns(settings)
+    return RATES if "gx" in present or "gy" in present else ("gz",)
+
+
+def is_reduced(settings: Settings) -> bool:
+    return len(imu_columns(settings)) < len(RATES + FORCES)

@@ -22,7 +22,7 @@ from apbm_nav.checks.series import in_order, tells_motion
 from apbm_nav.config import Array, Finding, Findings, InputError, Settings
 from apbm_nav.config.records import INCREMENT
 from apbm_nav.inertial.increments import END, FORCE, MISSING
-from apbm_nav.runtime.estimator import Driver
+from apbm_nav.runtime.estimator import Estimator
 from apbm_nav.runtime.intake import Intake
 from apbm_nav.runtime.stages.ins import InsStage
 from apbm_nav.sensors.imu import IMU
@@ -133,14 +133,14 @@ class Diagnosis:
 
     def _cleaned(self, settings: Settings) -> tuple[Array, Tables, list[Finding]]:
         """The increments and the clean rows that `aiding` would get, and what was said of them."""
-        driver, said = Driver(settings), Findings()
-        ins, intake = cast(InsStage, driver.stages["ins"]), Intake(settings, said)
+        estimator, said = Estimator.of(settings), Findings()
+        ins, intake = cast(InsStage, estimator.stages["ins"]), Intake(settings, said)
         others = (intake.clean(s, rows) for s, rows in self._raw.items() if s.kind is not IMU.kind)
         sensors = {s: in_order(rows) for s, rows in others if len(rows) and s.is_enabled(settings)}
-        driver.stages = {"ins": ins}
+        estimator.stages = {"ins": ins}
         increments = [np.empty((0, INCREMENT.width))]
         with suppress(InputError):  # The last run of the check says what it lacks.
-            messages = driver.run({stream: [rows] for stream, rows in self._raw.items()})
+            messages = estimator.replay({stream: [rows] for stream, rows in self._raw.items()})
             increments += [rows for stream, rows in messages if stream is INCREMENT]
         self.can_navigate = not ins.refusal
         found = [*ins.findings.found.values(), *said.found.values()]

@@ -14,7 +14,7 @@ from apbm_nav.inertial.increments import MAX_GAP
 from apbm_nav.io.logs import Log, open_log
 from apbm_nav.io.logs.bags.files import topic_types
 from apbm_nav.runtime.assembly import build_navigator
-from apbm_nav.runtime.estimator import Driver
+from apbm_nav.runtime.estimator import Estimator
 from apbm_nav.sensors import inputs_of
 from apbm_nav.sensors.imu import IMU
 from apbm_nav.sensors.kind import Channel
@@ -78,8 +78,8 @@ class Checkup:
     def note_warnings(self, said: Findings) -> None:
         """A remedy that only a stage has named was not tried, and so is left out."""
         for cause, text in said.warnings.items():
-            stream, advice = cause.split()[0], ""
-            if text.startswith("Dropped") and (count := said.dropped.get(stream)):
+            advice = ""
+            if count := said.dropped.get(said.drops.get(cause, "")):
                 advice = f"None, if {count} lost in all is few. Else see to the sensor's driver."
             found = said.found.get(cause, Finding(cause, text, advice=advice))
             self.note([Finding(cause, found.observed) if found.remedy else found])
@@ -209,17 +209,17 @@ def _trial_start(diagnosis: Diagnosis, raw: Tables, seconds: float) -> float:
 
 def _navigate(checkup: Checkup, raw: Tables, on_progress: Callable[[float], object]) -> None:
     """With the remedies, and all the fixes. What the stages still warn of is a finding too."""
-    driver, first = Driver(checkup.settings), None
+    estimator, first = Estimator.of(checkup.settings), None
     seconds = max(held[-1, 0] - held[0, 0] for held in raw.values()) + 1
     try:
-        for stream, rows in driver.run({stream: [rows] for stream, rows in raw.items()}):
+        for stream, rows in estimator.replay({stream: [rows] for stream, rows in raw.items()}):
             if stream is INCREMENT:
                 first = rows.item(0, 0) if first is None else first
                 on_progress((rows.item(-1, 0) - first) / seconds)
     except InputError as error:
         checkup.note([Finding("run", f"{error}.")])
         return
-    for stage in driver.stages.values():
+    for stage in estimator.stages.values():
         checkup.statuses += stage.statuses()
         checkup.note_warnings(stage.findings)
     state = next(status for status in checkup.statuses if status.name == "filter")

@@ -130,7 +130,7 @@ def _named(settings: Settings, wanted: str, values: Mapping[str, str]) -> dict[s
 
 def _topics(log: Log) -> Iterator[tuple[str, str, str]]:
     for topic, type_name in log.unused.items():
-        kinds = [k.name for k in KINDS.values() if k.aids and type_name in k.channels[0].messages]
+        kinds = [k.name for k in KINDS.values() if k.models and type_name in k.channels[0].messages]
         if kind := _kind(topic, kinds, _BY_TYPE.get(type_name, "")):
             words = re.findall(r"[A-Za-z][A-Za-z0-9]*", topic)
             yield topic, kind, "_".join(words[-2:]).lower()[:30].rstrip("_") or kind
@@ -142,7 +142,7 @@ def _files(log: Log) -> Iterator[tuple[str, str, str]]:
         present = set(file.header.places)
         if file.is_export or any(present >= columns for columns in _ESTIMATE_COLUMNS):
             continue
-        kinds = [k.name for k in KINDS.values() if k.aids and _has_columns(file, k.channels[0])]
+        kinds = [k.name for k in KINDS.values() if k.models and _has_columns(file, k.channels[0])]
         usual = next((k for columns, k in _BY_COLUMNS.items() if file.has(columns.split())), "")
         if kind := _kind(file.path.stem, kinds, usual):
             yield file.path.name, kind, file.path.stem

@@ -15,7 +15,7 @@ from apbm_nav.checks.claims import stated_error
 from apbm_nav.checks.series import in_order, local_track
 from apbm_nav.config import Array, Findings, InputError, Settings, Tells
 from apbm_nav.config.records import ESTIMATE, RESIDUAL
-from apbm_nav.runtime.estimator import Driver
+from apbm_nav.runtime.estimator import Estimator
 from apbm_nav.runtime.intake import Intake
 from apbm_nav.sensors.kind import Channel
 from apbm_nav.vehicles import moves_forward
@@ -179,9 +179,9 @@ class Bench:
         tables = self._kept if withholds else self._whole
         places, residuals = [np.empty((0, _KEPT))], [np.empty((0, RESIDUAL.width))]
         try:
-            driver = Driver(settings)
-            known = {s for stage in driver.stages.values() for s in stage.inputs}
-            for stream, rows in driver.run({s: [r] for s, r in tables.items() if s in known}):
+            estimator = Estimator.of(settings)
+            known = {s for stage in estimator.stages.values() for s in stage.inputs}
+            for stream, rows in estimator.replay({s: [r] for s, r in tables.items() if s in known}):
                 if stream is ESTIMATE:
                     places.append(rows[:, :_KEPT].copy())
                 elif stream is RESIDUAL:
@@ -189,7 +189,7 @@ class Bench:
         except InputError:
             return Outcome(False, (), {})
         track, rows = in_order(np.concatenate(places)), np.concatenate(residuals)
-        aids = enumerate(driver.navigator.aids)
+        aids = enumerate(estimator.navigator.aids)
         judges = {index: aid.name for index, aid in aids if not aid.tells & _NO_JUDGES}
         rows = rows[(rows[:, _STD] > 0) & np.isin(rows[:, _AID], list(judges))]
         tails = np.log1p(np.square(rows[:, _INNOVATION] / rows[:, _STD]) / _FREEDOM)

@@ -46,14 +46,13 @@ def _records(statuses: dict[str, dict[str, Any]]) -> Iterator[tuple[str, bool, s
             f"{one['trials']} trials. It missed the velocity by {one['miss']:.3g} m/s, and physics "
             f"alone by {one['miss_without']:.3g} m/s."
         )
-        yield "Vehicle model", one["in_outages"] == "used", record if one["trials"] else "No trial."
+        yield "Vehicle model", bool(one["in_use"]), record if one["trials"] else "No trial."
     if (one := statuses.get("vibration_speed", {})).get("trials") is not None:
         record = (
-            f"{one['trials']} trials. It found the true speed {np.exp(one['lead']):.1f} times as "
-            "likely as a blind guess did."
+            f"{one['trials']} trials, with a mean score of {one['lead']:.2f} over a blind guess."
         )
         idle = "No trial. It learns while the vehicle drives with fixes, and has no speed sensor."
-        yield "Speed from vibration", one["in_outages"] == "used", record if one["trials"] else idle
+        yield "Speed from vibration", bool(one["in_use"]), record if one["trials"] else idle
     if one := statuses.get("noise", {}):
         changed = any(
             one[name] != (0 if name.endswith("_grades") else 1)
@@ -68,7 +67,7 @@ def _records(statuses: dict[str, dict[str, Any]]) -> Iterator[tuple[str, bool, s
             yield part, bool(one["in_use"]), f"{record[0].upper()}{record[1:]}."
     if (one := statuses.get("step_size", {})).get("policy") == "learned":
         record = f"The safe step stood in for {one['fallback_seconds']} s. Now: {one['message']}."
-        yield "Step size", one["message"].startswith("step of"), record
+        yield "Step size", bool(one["in_use"]), record
 
 
 def noise_section(result: Result) -> Html | None:

@@ -70,14 +70,14 @@ def _innovations(result: Result, index: int) -> Html:
     aid = result.aids[index]
     series = {
         label: (used, rejected)
-        for axis, label in enumerate(aid.axes)
+        for axis, label in enumerate(aid.model.axes)
         for used in [result.history.residuals(index, axis, used=True)]
         for rejected in [result.history.residuals(index, axis, used=False)]
         if len(used) or len(rejected)
     }
     if not series:
         return Html()
-    plot = TimePlot(result, [f"{label} ({aid.unit})" for label in series], panel_height=1.1)
+    plot = TimePlot(result, [f"{label} ({aid.model.unit})" for label in series], panel_height=1.1)
     for panel, (used, rejected) in zip(plot.panels, series.values(), strict=True):
         both = np.concatenate([used, rejected])
         both = both[both[:, 0].argsort()]

@@ -13,10 +13,8 @@ import numpy.typing as npt
 from apbm_nav.config import Array, InputError
 from apbm_nav.io.logs.arrays import log_from_arrays
 from apbm_nav.io.results.trajectory import Layout, split_by_layout
-from apbm_nav.runtime.configuration import load_settings
+from apbm_nav.runtime.configuration import chosen_settings
 from apbm_nav.tools.run import navigation
-
-__all__ = ["InputError", "Navigation", "navigate"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,10 +50,7 @@ def navigate(
         raise InputError('log must be a path, or a dict of tables such as {"imu": ...}')
     if not isinstance(outages, str | PathLike | None):
         raise InputError("outages must be the path of a CSV file with the columns start,end")
-    changes = {name: _plain(value) for name, value in (settings or {}).items()}
-    if changes.get("vehicle", vehicle) != vehicle:
-        raise InputError(f"the settings are for vehicle {changes['vehicle']}, not for {vehicle}")
-    chosen = load_settings(vehicle, config).overridden(changes)
+    chosen = chosen_settings(vehicle, config, settings)
     causal, smoothed = _Rows(), _Rows()
     result = navigation.navigate(
         log_from_arrays(log, chosen) if isinstance(log, Mapping) else Path(log),
@@ -74,12 +69,6 @@ def navigate(
         causal.whole(Layout.IN_MAP) if waited else None,
         smoothed.whole(Layout.IN_MAP) if waited and smooth else None,
     )
-
-
-def _plain(value: object) -> object:
-    if isinstance(value, np.ndarray | np.generic):
-        return value.tolist()
-    return str(value) if isinstance(value, Path) else value
 
 
 class _Rows:

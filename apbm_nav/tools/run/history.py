@@ -41,7 +41,7 @@ class History:
     """A thinned copy of each stream that it is given."""
 
     def __init__(self, aids: Sequence[Aid]) -> None:
-        self._last_axes = np.array([len(aid.axes) - 1 for aid in aids])
+        self._last_axes = np.array([len(aid.model.axes) - 1 for aid in aids])
         self._streams: dict[Stream, Thinned] = {}
         # Each series apart, so that a fast aid does not crowd out a slow one, nor the used
         # measurements the few rejected.

@@ -1,4 +1,4 @@
-"""One log through the offline driver."""
+"""One log through the estimator."""
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -13,7 +13,7 @@ from apbm_nav.config.records import ESTIMATE, INCREMENT
 from apbm_nav.fusion.aid import Aid
 from apbm_nav.io.logs import Log, open_log, read_outages
 from apbm_nav.io.logs.outages import sources_of, withheld_fixes
-from apbm_nav.runtime.estimator import Driver
+from apbm_nav.runtime.estimator import Estimator
 from apbm_nav.sensors import inputs_of
 from apbm_nav.sensors.imu import IMU
 from apbm_nav.sensors.reference import INITIAL_POSE, REFERENCE
@@ -25,7 +25,7 @@ from apbm_nav.tools.scoring.assessment import Assessment
 from apbm_nav.tools.scoring.comparison import ERROR, reference_of
 from apbm_nav.tools.scoring.registration import Frame, Registration
 
-#: The driver's blocks are short. This many rows make the cost of a numpy call negligible.
+#: The estimator's blocks are short. This many rows make the cost of a numpy call negligible.
 _BATCH = 2048
 
 
@@ -81,8 +81,8 @@ def navigate(
         stand_in = withheld_fixes(log, settings, windows)
     log = log.with_reference(stand_in) if stand_in else log
     trajectory = Assessment(log, settings)
-    driver = Driver(settings, smooth=on_smoothed is not None)
-    aids = driver.navigator.aids
+    estimator = Estimator.of(settings, smooth=on_smoothed is not None)
+    aids = estimator.navigator.aids
     history = History(aids)
     first, last = np.add(log.span, settings.number("time_offset.imu")).tolist()
     trust = TrustRecord(first, last)
@@ -93,7 +93,7 @@ def navigate(
     for fixes in log.streams:
         if keep_history and fixes.tells is Tells.POSITION:
             sources[fixes] = _recorded(fixes, sources[fixes], history)
-    messages = driver.run(sources)
+    messages = estimator.replay(sources)
     if on_progress is not None:
         messages = _with_progress(messages, first, last, on_progress)
 
@@ -106,13 +106,13 @@ def navigate(
             if on_trajectory is not None:
                 on_trajectory(rows)
 
-    statuses = [status for stage in driver.stages.values() for status in stage.statuses()]
-    findings = [log.findings, *(stage.findings for stage in driver.stages.values())]
+    statuses = [status for stage in estimator.stages.values() for status in stage.statuses()]
+    findings = [log.findings, *(stage.findings for stage in estimator.stages.values())]
     if not trajectory.rows:
         cause = next(status.message for status in statuses if status.name == "filter")
         hints = "".join(f" {text}" for found in findings for text in found.warnings.values())
         raise InputError(f"{log.path}: the navigator never started: {cause.rstrip('.')}.{hints}")
-    used = (IMU, *driver.navigator.by_stream)
+    used = (IMU, *estimator.navigator.by_stream)
     ends = {stream: log.last_stamp(stream) for stream in log.streams if stream in used}
     for ended in early_ends(settings, ends, [c for found in findings for c in found.warnings]):
         log.findings.warn(ended.cause, ended.text)
@@ -124,7 +124,7 @@ def navigate(
     figures = {"trust_seconds": trust.seconds, "scores": trajectory.scores(windows, unscored)}
     if on_smoothed is not None:
         smoothed = Assessment(log, settings)
-        for _, rows in _gathered((ESTIMATE, rows) for rows in driver.smoothed()):
+        for _, rows in _gathered((ESTIMATE, rows) for rows in estimator.smoothed()):
             smoothed.add(rows)
             on_smoothed(rows)
         # It has the trajectory's stamps, so what goes unscored has been told.
@@ -143,7 +143,7 @@ def navigate(
     reference, errors = thinned(REFERENCE, reference_of(log)), thinned(ERROR, trajectory.errors())
     return Result(
         summary, windows, log, frame, trajectory.registration, reference, errors, history, aids,
-        trust, driver.stages["aiding"].calibration_text(),
+        trust, estimator.memory().calibration_text(),
     )  # fmt: skip
 
 

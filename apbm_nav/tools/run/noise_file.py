@@ -22,7 +22,7 @@ def learned_settings(result: Result) -> dict[str, float] | None:
         by = factors(sensor, rung_of(settings), status[f"{sensor}_grades"])
         changes.update(zip(setting_names(sensor), by, strict=True))
     for aid in result.aids:
-        changes[aid.own.full_name("noise_scale")] = status.get(f"{aid.name}_scale", 1)
+        changes[aid.model.section.full_name("noise_scale")] = status.get(f"{aid.name}_scale", 1)
     changes = {name: by for name, by in changes.items() if by != 1}
     values = {name: float(f"{settings.number(name) * by:.3g}") for name, by in changes.items()}
     return {

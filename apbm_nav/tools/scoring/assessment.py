@@ -32,7 +32,7 @@ class Assessment:
     def __init__(self, log: Log, settings: Settings) -> None:
         self._log = log
         self._has_own_map = settings.datum is not None or any(
-            stream.tells is Tells.MAP_POSE for stream in log.streams
+            stream.tells in Tells.IN_MAP for stream in log.streams
         )
         self._comparison = Comparison(())
         self._first = np.full(ESTIMATE.width, np.nan)

@@ -12,7 +12,7 @@ from apbm_nav.io.logs import open_log, read_outages, withhold
 from apbm_nav.learning.apbm.filter import wrapped
 from apbm_nav.learning.pci.streams import GYRO_MODEL, GyroModel, gyro_model_of
 from apbm_nav.pci import Options, fit
-from apbm_nav.runtime.estimator import Driver
+from apbm_nav.runtime.estimator import Estimator
 from apbm_nav.sensors.gnss.channels import GNSS_VELOCITY, SATELLITES
 from apbm_nav.sensors.imu import IMU
 from apbm_nav.sensors.kind import Channel
@@ -69,7 +69,7 @@ class Drive:
             if stream is not SATELLITES or coupling == "tight"
         }
         parts, model = [], None
-        for stream, rows in Driver(self.settings.overridden(chosen)).run(sources):
+        for stream, rows in Estimator.of(self.settings.overridden(chosen)).replay(sources):
             if stream is ESTIMATE:
                 parts.append(rows[:, _KEPT].copy())
             elif stream is GYRO_MODEL:

@@ -12,7 +12,7 @@ from apbm_nav.config.records import ESTIMATE
 from apbm_nav.io.logs import withhold
 from apbm_nav.learning.step_size.model import STEPS
 from apbm_nav.runtime.configuration import VEHICLES, load_settings
-from apbm_nav.runtime.estimator import Driver
+from apbm_nav.runtime.estimator import Estimator
 from apbm_nav.runtime.stages.step_size import new_monitor
 from apbm_nav.sensors.reference import INITIAL_POSE, REFERENCE
 from apbm_nav.sim import (
@@ -96,7 +96,7 @@ def navigated(log: SimulatedLog, settings: Settings) -> Iterator[Message]:
     """All that the stages put out. The start is given, for no step is chosen before alignment."""
     sources = {s: withhold(s, [rows], log.outages) for s, rows in log.tables.items()}
     start = INITIAL_POSE.table(**{name: log.reference[0, REFERENCE.index(name)] for name in _POSE})
-    return Driver(settings).run({**sources, INITIAL_POSE: [start]})
+    return Estimator.of(settings).replay({**sources, INITIAL_POSE: [start]})
 
 
 def with_fixed_step(settings: Settings, seconds: float) -> Settings:

@@ -11,7 +11,7 @@ from apbm_nav.io.logs import withhold
 from apbm_nav.learning.noise.evidence import Evidence
 from apbm_nav.learning.noise.navigation_network import Features
 from apbm_nav.learning.noise.offsets import AID_CLASSES, Slots, bounds
-from apbm_nav.runtime.estimator import Driver
+from apbm_nav.runtime.estimator import Estimator
 from apbm_nav.runtime.stage import Stage
 from apbm_nav.tools.papers.noise.navigation.logs import CHANNELS, misstated_log
 
@@ -34,13 +34,13 @@ def scripted_run(seed: int) -> Run:
         "pci.enabled": False,
         "vehicle_model.enabled": seed % 2 > 0,
     }
-    driver = Driver(log.settings.overridden(parts))
-    slots = Slots(driver.navigator.aids)
+    estimator = Estimator.of(log.settings.overridden(parts))
+    slots = Slots(estimator.navigator.aids)
     offsets = _script(log.labels, np.random.default_rng([seed, 7]))
     offsets[:, 1:] = offsets[:, 1:].clip(*bounds(log.settings, len(CHANNELS)))
-    driver.stages["noise"] = script = _ScriptedStage(offsets, slots.stream)
+    estimator.stages["noise"] = script = _ScriptedStage(offsets, slots.stream)
     sources = {stream: withhold(stream, [rows], log.outages) for stream, rows in log.tables.items()}
-    for _ in driver.run(sources):
+    for _ in estimator.replay(sources):
         pass
     return Run(log.settings, slots, script.heard, log.labels)
 

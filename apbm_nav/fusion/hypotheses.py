@@ -1,4 +1,4 @@
-"""Which sensors may be at fault, and which others can bear witness against each."""
+"""Fault hypotheses: which sensors may be wrong, and which others can cross-check each."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from functools import reduce
@@ -6,19 +6,19 @@ from operator import or_
 from typing import NamedTuple
 
 from apbm_nav.config import Tells
+from apbm_nav.config.records import SILENT_AFTER
 from apbm_nav.fusion.aid import Aid
 from apbm_nav.fusion.status import AidStatus
 from apbm_nav.fusion.thresholds import (
-    GROSS_LEAN,
-    MAX_REJECTION_INTERVAL,
+    GROSS_MEAN,
     TRIAL_TIME,
-    TROUBLE_LEAN,
+    TROUBLE_MEAN,
     TROUBLE_MISFIT,
     TROUBLE_TIME,
 )
 
-#: Who can bear witness against a suspect, by what the suspect tells.
-ON_THE_WAY = Tells.EARTH_FIXED | Tells.TRAVEL
+#: What can cross-check a sensor, by what that sensor tells.
+ON_THE_WAY = Tells.EARTH_FIXED | Tells.IN_MAP | Tells.TRAVEL
 _IN_HEIGHT = Tells.HEIGHT | Tells.EARTH_FIXED | Tells.BODY_VELOCITY | Tells.MAP_POSE
 _ON_THE_TURN = Tells.REFERENCE | Tells.MAGNETIC_FIELD
 TURNING = Tells.HEADING | Tells.ORIENTATION | Tells.MAGNETIC_FIELD | Tells.RATE
@@ -27,7 +27,7 @@ COMPASSES = Tells.HEADING | Tells.MAGNETIC_FIELD
 ENU = Tells.POSITION | Tells.VELOCITY
 
 
-class Suspect(NamedTuple):
+class Fault(NamedTuple):
     aids: tuple[Aid, ...]
     #: Only their vertical parts.
     is_vertical: bool = False
@@ -43,7 +43,7 @@ class Suspect(NamedTuple):
     @property
     def is_last_resort(self) -> bool:
         """Without it, nothing may be left that places the vehicle."""
-        is_place = any(aid.tells in Tells.FIX | Tells.MAP_POSE for aid in self.aids[:1])
+        is_place = any(aid.tells in Tells.PLACING for aid in self.aids[:1])
         return is_place and not self.is_vertical
 
     @property
@@ -52,7 +52,7 @@ class Suspect(NamedTuple):
         return 0 if self.is_vertical else 2 if self.is_last_resort else 1
 
     @property
-    def witnesses(self) -> Tells:
+    def cross_checks(self) -> Tells:
         return (
             _IN_HEIGHT
             if self.is_about_height
@@ -62,8 +62,10 @@ class Suspect(NamedTuple):
         )
 
 
-def suspects(aids: Sequence[Aid], status: Mapping[str, AidStatus], t: float) -> Iterator[Suspect]:
-    """Each sensor that is heard, and that has a witness."""
+def fault_hypotheses(
+    aids: Sequence[Aid], status: Mapping[str, AidStatus], t: float
+) -> Iterator[Fault]:
+    """Each sensor that is heard, and that has a cross-check."""
     heard = [a for a in aids if a.stream and is_heard(status[a.name], t)]
     troubled = reduce(
         or_, (a.tells for a in heard if is_in_trouble(status[a.name], t)), Tells.OTHER
@@ -71,35 +73,39 @@ def suspects(aids: Sequence[Aid], status: Mapping[str, AidStatus], t: float) -> 
     for aid in (aid for aid in heard if aid.can_be_set_aside):
         together = (
             aid,
-            *(a for a in heard if a.errors.clock == aid.errors.clock >= 0 and a is not aid),
+            *(
+                a
+                for a in heard
+                if a.model.errors.clock == aid.model.errors.clock >= 0 and a is not aid
+            ),
         )
         others = reduce(or_, (a.tells for a in heard if a is not aid), Tells.OTHER)
         apart = reduce(or_, (a.tells for a in heard if a not in together), Tells.OTHER)
-        # A place that has only jumped is followed. It is a suspect once that has not helped.
+        # A place that has only jumped is followed. It is tested once that has not helped.
         has_reset = t - status[aid.name].last_reset < TRIAL_TIME
         is_steady = has_reset or not status[aid.name].rejected_for
         if aid.tells is Tells.POSITION:
             if Tells.HEIGHT in apart and not status[aid.name].is_vertical:
-                yield Suspect(together, True)
+                yield Fault(together, True)
             if apart & ON_THE_WAY and has_reset:
-                yield Suspect(together)
-        elif aid.tells is Tells.MAP_POSE:
+                yield Fault(together)
+        elif aid.tells in Tells.IN_MAP:
             if others & ON_THE_WAY and has_reset:
-                yield Suspect((aid,))
+                yield Fault((aid,))
         elif aid.tells is Tells.HEIGHT:
             # Once it is tried again, its zero may be reset, or it could never come back.
             is_retried = status[aid.name].faults and not is_steady
             if others & _IN_HEIGHT and troubled & _IN_HEIGHT and not is_retried:
-                yield Suspect((aid,))
+                yield Fault((aid,))
         elif aid.tells in TURNING:
             if others & _ON_THE_TURN and (is_steady or aid.tells is not Tells.HEADING):
-                yield Suspect((aid,))
+                yield Fault((aid,))
         elif others & ON_THE_WAY:
-            yield Suspect((aid,))
+            yield Fault((aid,))
 
 
 def is_in_trouble(status: AidStatus, t: float) -> bool:
-    return (is_far_off(status) or status.fused_lean > TROUBLE_LEAN) and is_heard(status, t)
+    return (is_far_off(status) or status.worst_mean > TROUBLE_MEAN) and is_heard(status, t)
 
 
 def is_far_off(status: AidStatus) -> bool:
@@ -107,13 +113,13 @@ def is_far_off(status: AidStatus) -> bool:
 
 
 def is_grossly_off(status: AidStatus) -> bool:
-    return status.fused_lean > GROSS_LEAN
+    return status.worst_mean > GROSS_MEAN
 
 
 def is_heard(status: AidStatus, t: float) -> bool:
-    is_fresh = t - status.last_tried < 2 * MAX_REJECTION_INTERVAL
+    is_fresh = t - status.last_tried < SILENT_AFTER
     return is_fresh and not (is_aside(status) or status.is_frozen)
 
 
 def is_aside(status: AidStatus) -> bool:
-    return status.probation > 0 and not status.is_vertical
+    return status.aside_for > 0 and not status.is_vertical
