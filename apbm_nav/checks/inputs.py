@@ -6,11 +6,10 @@ import numpy as np
 
 from apbm_nav.checks.arrival import ArrivalWatch
 from apbm_nav.checks.claims import claim_findings
-from apbm_nav.checks.motion.inertial import carried
 from apbm_nav.checks.motion.verdicts import Verdicts
 from apbm_nav.checks.motion.watch import MotionWatch
 from apbm_nav.checks.rest import at_rest, rest_findings
-from apbm_nav.checks.series import in_order, local_track, tells_motion
+from apbm_nav.checks.series import in_order, tells_motion
 from apbm_nav.config import Array, Finding, Findings, Settings, Stream
 from apbm_nav.config.records import INCREMENT
 from apbm_nav.inertial.increments import END, START
@@ -21,12 +20,6 @@ from apbm_nav.sensors.reference import INITIAL_POSE
 #: Seconds after which the noise at rest and the stated accuracies are looked at.
 _LOOKS = (12.0, 60.0)
 _MOST_TABLES = 30_000
-
-
-def warm_up_checks() -> None:
-    """They first run well after the start, when nothing may wait for the compiler."""
-    carried(np.zeros((1, 2, 3)), np.zeros((2, 3)))
-    local_track(np.zeros((2, 3)))
 
 
 class InputWatch:

@@ -9,6 +9,7 @@ import numpy as np
 from apbm_nav.compiled import compiled
 from apbm_nav.config import Array
 from apbm_nav.geo.matrices import combination, product, solved
+from apbm_nav.geo.vectors import Indices
 
 
 @compiled
@@ -78,7 +79,7 @@ def update(
 
 @compiled
 def update_holding(
-    covariance: Array, jacobian: Array, innovation: Array, variance: Array, held: np.ndarray
+    covariance: Array, jacobian: Array, innovation: Array, variance: Array, held: Indices
 ) -> tuple[Array, Array]:
     """The error and the covariance, with the gain of a filter that takes `held` states as known.
 

@@ -7,6 +7,8 @@ from apbm_nav.compiled import compiled
 
 Vector = tuple[float, float, float]
 Matrix = npt.NDArray[np.float64]
+Indices = npt.NDArray[np.int64]
+Flags = npt.NDArray[np.bool_]
 
 ZERO: Vector = (0.0, 0.0, 0.0)
 AXES: tuple[Vector, Vector, Vector] = ((1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0))

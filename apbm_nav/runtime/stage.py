@@ -37,9 +37,6 @@ class Stage(ABC):
     def succeed(self, earlier: "Stage") -> None:  # noqa: B027 (optional)
         """Take the place of a stage of the same class, as after a reset."""
 
-    def warm_up(self) -> None:  # noqa: B027 (optional)
-        """Run the compiled code that `warmup` does not reach. The stage is then thrown away."""
-
     def memory(self) -> Memory:
         """What it has learned of the vehicle."""
         return Memory()

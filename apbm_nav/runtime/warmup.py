@@ -12,7 +12,7 @@ from apbm_nav.geo.vectors import ZERO
 from apbm_nav.runtime.configuration import VEHICLES, load_settings
 from apbm_nav.runtime.estimator import Estimator
 from apbm_nav.runtime.odometry import levelled, to_odometry
-from apbm_nav.runtime.wiring import build_stage, running_nodes
+from apbm_nav.runtime.wiring import running_nodes
 from apbm_nav.sensors import inputs_of
 from apbm_nav.sensors.imu import IMU
 from apbm_nav.sensors.reference import INITIAL_POSE
@@ -22,7 +22,6 @@ _TAKING_PART = {"ins": ("ins",), "aiding": ("ins", "aiding")}
 
 
 def warm_up_node(name: str, settings: Settings) -> None:
-    build_stage(name, settings).warm_up()
     if name in _TAKING_PART:
         warm_up(settings, _TAKING_PART[name])
         # For TF and the services.

@@ -9,6 +9,7 @@ import numpy as np
 from apbm_nav.compiled import compiled
 from apbm_nav.config import Array, Finding, Findings, Settings
 from apbm_nav.config.findings import rounded
+from apbm_nav.geo.vectors import Flags
 from apbm_nav.sensors.mapping import ColumnMap
 
 if TYPE_CHECKING:
@@ -105,7 +106,7 @@ class Cleaner:
 
 
 @compiled
-def _broken(rows: Array, required: np.ndarray, limits: Array) -> np.ndarray:
+def _broken(rows: Array, required: Flags, limits: Array) -> Flags:
     broken = np.zeros(len(rows), dtype=np.bool_)
     for index in range(len(rows)):
         for column in range(len(limits)):

@@ -77,16 +77,15 @@ def _map_points(estimates: Array) -> Array:
 def _fixed_point(rows: Array, decimals: npt.NDArray[np.int64]) -> npt.NDArray[np.uint8]:
     """What printf's %.Nf gives, several times faster. Digits come last first, so fill backward."""
     text = np.empty(rows.size * _WIDEST_FIELD, dtype=np.uint8)
-    scales = 10**decimals
     at = len(text)
     for row in range(len(rows) - 1, -1, -1):
         separator = _NEWLINE
         for column in range(len(decimals) - 1, -1, -1):
-            value = rows[row, column]
+            value, scale = rows[row, column], 10 ** decimals[column]
             # Apart, because a Unix time in microseconds has nearly all the digits of a float64.
             whole = int(abs(value))
-            fraction = int(np.rint((abs(value) - whole) * scales[column]))
-            if fraction == scales[column]:
+            fraction = int(np.rint((abs(value) - whole) * scale))
+            if fraction == scale:
                 whole, fraction = whole + 1, 0
             at -= 1
             text[at] = separator

@@ -22,7 +22,7 @@ from apbm_nav.fusion.layout import Layout
 from apbm_nav.fusion.model import Model, Snapshot
 from apbm_nav.fusion.observation import Observation
 from apbm_nav.fusion.propagation import Propagator
-from apbm_nav.geo.vectors import AXES, ZERO, Vector
+from apbm_nav.geo.vectors import AXES, ZERO, Indices, Vector
 from apbm_nav.inertial.increments import MISSING
 from apbm_nav.inertial.state import ATTITUDE, INERTIAL_SIZE, MOTION_SIZE, VELOCITY, YAW
 from apbm_nav.learning.apbm.trials import Record, Trial
@@ -196,7 +196,7 @@ def _miss(
     motion: Array,
     lever: Vector,
     terms: Array,
-    weights: np.ndarray,
+    weights: Indices,
     usual_weight: float,
     places: tuple[int, int, int],
 ) -> tuple[Array, Array, Array]:

@@ -12,6 +12,7 @@ import numpy as np
 from apbm_nav.compiled import compiled
 from apbm_nav.config import Array, Tells
 from apbm_nav.config.records import AIDED_FOR, RESIDUAL
+from apbm_nav.geo.vectors import Flags, Indices
 from apbm_nav.learning.noise.offsets import AID_OFFSETS, Slots
 
 #: Seconds that the quick and the slow statistics remember.
@@ -81,8 +82,8 @@ class Evidence:
 @compiled
 def _gather(
     rows: Array,
-    slot_of: np.ndarray,
-    is_reference: np.ndarray,
+    slot_of: Indices,
+    is_reference: Flags,
     aid_offsets: Array,
     offsets: Array,
     clock: Array,
@@ -122,7 +123,7 @@ def _gather(
 
 
 @compiled
-def _slot(row: Array, slot_of: np.ndarray) -> int:
+def _slot(row: Array, slot_of: Indices) -> int:
     """-1 for an aid that is not known here, and for a row that makes no sense."""
     sound = 0 <= row[_AID] < len(slot_of) and math.isfinite(row[0] + row[_INNOVATION])
     if sound and 0 < row[_NOISE_STD] < math.inf and 0 < row[_STD] < math.inf:

@@ -13,6 +13,7 @@ from apbm_nav.compiled import compiled
 from apbm_nav.config import Array, Stream
 from apbm_nav.config.records import STATE, Trust
 from apbm_nav.geo.earth import EARTH_RATE
+from apbm_nav.geo.vectors import Flags
 from apbm_nav.inertial.increments import END, GAP, GYRO_LOSS, RATE, START
 from apbm_nav.inertial.state import ATTITUDE, GYRO_BIAS
 from apbm_nav.learning.pci.regression import Regression
@@ -195,11 +196,6 @@ class Drift:
         return _innovations(np.ascontiguousarray(rows), *given, prior, self._gyro.bias_walk)
 
 
-def warm_up_drift() -> None:
-    one = np.ones(1)
-    _innovations(np.ones((1, 1)), one, one > 0, one, one, 1.0, 1.0)
-
-
 def _within_quarter_turn(angles: Array) -> Array:
     return (angles + math.pi / 2) % math.pi - math.pi / 2
 
@@ -231,7 +227,7 @@ def _blocks_at_rest(t: Array, still: np.ndarray) -> tuple[np.ndarray, np.ndarray
 def _innovations(
     rows: Array,
     t: Array,
-    is_rest: np.ndarray,
+    is_rest: Flags,
     variance: Array,
     walk: Array,
     bias_std: float,

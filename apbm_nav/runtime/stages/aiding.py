@@ -6,14 +6,13 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from apbm_nav.checks.inputs import InputWatch, warm_up_checks
+from apbm_nav.checks.inputs import InputWatch
 from apbm_nav.config import Array, Message, Settings, Status, Stream
 from apbm_nav.config.records import HANDOVER, INCREMENT, RESIDUAL, STATE
 from apbm_nav.fusion.aid import Aid, Update
 from apbm_nav.fusion.navigator import Measurement
 from apbm_nav.fusion.solution import Solution
 from apbm_nav.fusion.timeline import Timeline
-from apbm_nav.fusion.view import NO_MOTION, gained_since
 from apbm_nav.inertial.increments import DISOWNS_PAST, END, START
 from apbm_nav.learning.memory import Memory
 from apbm_nav.runtime.assembly import build_navigator
@@ -156,10 +155,6 @@ class AidingStage(Stage):
 
     def finish(self) -> None:
         self._watch.finish()
-
-    def warm_up(self) -> None:
-        warm_up_checks()
-        gained_since(NO_MOTION, 0.0)
 
     def memory(self) -> Memory:
         solution, parts = self._timeline.solution, self.navigator.advice.values()

@@ -88,9 +88,6 @@ class NoiseStage(Stage):
     def memory(self) -> Memory:
         return Memory(self._saved.entries(self._governor.offsets.tolist()))
 
-    def warm_up(self) -> None:
-        self._evidence.add(np.ones((1, RESIDUAL.width)), self._governor.offsets)
-
     def statuses(self) -> list[Status]:
         offsets = dict(zip(self._slots.names, self._governor.offsets.tolist(), strict=True))
         values: dict[str, float | int | str] = {"policy": self._policy}

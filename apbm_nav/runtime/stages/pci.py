@@ -16,7 +16,7 @@ from apbm_nav.inertial.state import GYRO_SCALE
 from apbm_nav.learning.gate import Gate
 from apbm_nav.learning.memory import Memory
 from apbm_nav.learning.pci.azimuth import AzimuthLearner
-from apbm_nav.learning.pci.drift import Gyro, warm_up_drift
+from apbm_nav.learning.pci.drift import Gyro
 from apbm_nav.learning.pci.ranges import ENOUGH, RangeLearner, Sky
 from apbm_nav.learning.pci.statuses import AZIMUTH, azimuth_status, range_status
 from apbm_nav.learning.pci.streams import (
@@ -89,9 +89,6 @@ class PciStage(Stage):
 
     def recall(self, memory: Memory) -> None:
         self._azimuth.fitted, self._azimuth.gate = memory.learned.get(AZIMUTH, (None, Gate()))
-
-    def warm_up(self) -> None:
-        warm_up_drift()
 
     def receive(self, stream: Stream, rows: Array) -> list[Message]:
         if len(rows):

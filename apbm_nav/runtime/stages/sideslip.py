@@ -3,10 +3,9 @@
 import numpy as np
 
 from apbm_nav.config import Array, Message, Settings, Status, Stream, Tells
-from apbm_nav.learning.sideslip import CHASSIS, SIDESLIP, STEERING
+from apbm_nav.learning.sideslip import SIDESLIP, STEERING
 from apbm_nav.learning.sideslip.chassis import KEPT_FOR
 from apbm_nav.learning.sideslip.estimator import Estimator
-from apbm_nav.learning.sideslip.features import WINDOW
 from apbm_nav.runtime.intake import ImuClock, Intake
 from apbm_nav.runtime.stage import Stage
 from apbm_nav.sensors import inputs_of
@@ -50,11 +49,6 @@ class SideslipStage(Stage):
             chassis = np.column_stack([t, speed, steering, imu[:, _YAW_RATE], imu[:, _AY]])
             messages.append((SIDESLIP, self._estimator.estimate(chassis)))
         return messages
-
-    def warm_up(self) -> None:
-        t = np.arange(WINDOW + 1) / 100
-        self._estimator.estimate(CHASSIS.table(t=t, speed=10, steering=0, yaw_rate=0, ay=0))
-        self.statuses()
 
     def statuses(self) -> list[Status]:
         return self._estimator.statuses()

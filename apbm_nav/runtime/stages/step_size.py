@@ -88,9 +88,6 @@ class StepSizeStage(Stage):
         self._fallbacks += bool(choice.trouble)
         return [(STEP, np.array([[t, self._step]]))]
 
-    def warm_up(self) -> None:
-        self._monitor.features()
-
     def statuses(self) -> list[Status]:
         level, message = Level.OK, f"step of {self._step:g} s"
         if self._trouble:

@@ -59,12 +59,6 @@ class TrackerStage(Stage):
         self._keeps_position = not settings.text("tracker.topic") and self._std is None
         self._lag = np.zeros(3)
 
-    def warm_up(self) -> None:
-        self.receive(TARGET, TARGET.table(t=[0, 1, 2], x=0, y=0, z=0))
-        if self._settings.text("tracker.topic"):
-            self.receive(TARGET_FIX, TARGET_FIX.table(t=3, lat=45, lon=5))
-        self.settle()
-
     def receive(self, stream: Stream, rows: Array) -> list[Message]:
         if stream is STATE:
             if len(rows) and np.isfinite(rows[-1]).all() and rows[-1, _TIE] == Tie.EARTH:

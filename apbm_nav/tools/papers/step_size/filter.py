@@ -24,6 +24,7 @@ from apbm_nav.geo.rotation import (
 )
 from apbm_nav.geo.vectors import (
     AXES,
+    Indices,
     Vector,
     add,
     add_scaled,
@@ -114,9 +115,9 @@ class PaperFilter:
 
 @compiled
 def _run(
-    imu: Array, aids: Array, aid_samples: np.ndarray, in_body: bool, place: Vector, density: Array,
+    imu: Array, aids: Array, aid_samples: Indices, in_body: bool, place: Vector, density: Array,
     variance: Array, stride: int, steps: int,
-    cursor: np.ndarray, state: Array, covariance: Array, track: Array,
+    cursor: Indices, state: Array, covariance: Array, track: Array,
 ) -> None:  # fmt: skip
     sample, aid, count = cursor[0], cursor[1], cursor[2]
     transition, half = np.zeros((_SIZE, _SIZE)), np.empty((_SIZE, _SIZE))
