@@ -7,6 +7,9 @@
   <maintainer email="maintainers@example.org">apbm_nav maintainers</maintainer>
   <license>Apache-2.0</license>
 
+  <buildtool_depend>build-essential</buildtool_depend>
+  <build_depend>python3-dev</build_depend>
+
   <exec_depend>ament_index_python</exec_depend>
   <exec_depend>builtin_interfaces</exec_depend>
   <exec_depend>diagnostic_msgs</exec_depend>
@@ -24,13 +27,11 @@
 
   <exec_depend>python3-joblib</exec_depend>
   <exec_depend>python3-matplotlib</exec_depend>
-  <!-- rosdep can take numba only from apt, and stops if apt lacks it. So later releases use pip. -->
-  <exec_depend condition="$ROS_DISTRO == humble">python3-numba</exec_depend>
-  <exec_depend>python3-numpy</exec_depend>
+  <depend>python3-numpy</depend>
   <exec_depend>python3-rich</exec_depend>
   <exec_depend>python3-rosbags-pip</exec_depend>
   <exec_depend>python3-scipy</exec_depend>
-  <exec_depend>python3-yaml</exec_depend>
+  <depend>python3-yaml</depend>
   <!-- pygeomag, for the magnetic declination, has no rosdep key. -->
 
   <test_depend>python3-hypothesis</test_depend>

@@ -1,11 +1,24 @@
 """Builds the package for both colcon and pip."""
 
+import subprocess
+import sys
 from glob import glob
 
-from setuptools import find_packages, setup
+from setuptools import Extension, find_packages, setup
+from setuptools.command.build_ext import build_ext
 
 NAME = "apbm_nav"
 SHARE = f"share/{NAME}"
+
+
+class BuildKernels(build_ext):
+    """The package writes and compiles its own C++. If that fails, it still runs, as Python."""
+
+    def build_extension(self, extension):
+        target = self.get_ext_fullpath(extension.name)
+        if subprocess.call([sys.executable, "-m", f"{NAME}.compiled", target]):
+            self.warn(f"{NAME} is installed without machine code, and will be many times slower")
+
 
 setup(
     name=NAME,
@@ -15,7 +28,9 @@ setup(
     maintainer="apbm_nav maintainers",
     python_requires=">=3.10",
     packages=find_packages(include=[NAME, f"{NAME}.*"]),
-    package_data={"": ["py.typed", "*.npz", "*.md"]},
+    package_data={"": ["py.typed", "*.npz", "*.md", "*.hpp"]},
+    ext_modules=[Extension(f"{NAME}.compiled._kernels", [], optional=True)],
+    cmdclass={"build_ext": BuildKernels},
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
         (SHARE, ["package.xml"]),
@@ -29,7 +44,6 @@ setup(
     install_requires=[
         "joblib>=0.17",
         "matplotlib>=3.5",
-        "numba>=0.55",
         "numpy>=1.21",
         "pygeomag>=1.1",
         "pyyaml",

@@ -69,7 +69,6 @@ def least_eigenvalue(log: Path, assignments: list[str]) -> float:
 
 
 def offline(scratch: Path, hours: float, assignments: list[str]) -> None:
-    run(simulate(scratch / "warm-up", 120), assignments)  # Fills the cache of compiled code.
     logs = [simulate(scratch / f"{h:g} h", 3600 * h) for h in (hours / 10, hours)]
     short, long = (run(log, assignments) for log in logs)
     print("ten times the log: {:.2f} times the CPU, {:.2f} times the memory".format(*long / short))

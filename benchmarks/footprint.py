@@ -1,12 +1,6 @@
-"""How soon a land vehicle's nodes are ready, with an empty cache and a full one, and their memory.
-
-The drive at 100 Hz begins as soon as the nodes are ready, while they still compile.
-"""
+"""How soon a land vehicle's nodes are ready, and their memory after a drive at 100 Hz."""
 
 import argparse
-import os
-import subprocess
-import sys
 import tempfile
 import time
 from pathlib import Path
@@ -23,8 +17,6 @@ from nodes import (
     use_own_domain,
 )
 from sensor_msgs.msg import Imu
-
-FILL_CACHE = "from apbm_nav.runtime.warmup import warm_up_all; warm_up_all()"
 
 
 def measure(label: str, timeline: list, assignments: list[str], composed: bool) -> None:
@@ -45,19 +37,15 @@ def measure(label: str, timeline: list, assignments: list[str], composed: bool) 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seconds", type=float, default=120.0, help="of the first drive")
+    parser.add_argument("--seconds", type=float, default=20.0, help="of the drive")
     add_set_argument(parser)
     arguments = parser.parse_args()
     use_own_domain()
     rclpy.init()
     with tempfile.TemporaryDirectory() as scratch:
         timeline = messages_of(simulate(Path(scratch, "drive"), arguments.seconds, 100))
-        short = [entry for entry in timeline if entry[0] < timeline[0][0] + 20]
-        os.environ["NUMBA_CACHE_DIR"] = str(Path(scratch, "cache"))
-        measure("Empty cache", timeline, arguments.set, composed=False)
-        subprocess.run([sys.executable, "-c", FILL_CACHE], check=True)
-        measure("Full cache", short, arguments.set, composed=False)
-        measure("Composed", short, arguments.set, composed=True)
+        measure("Separate", timeline, arguments.set, composed=False)
+        measure("Composed", timeline, arguments.set, composed=True)
     rclpy.shutdown()
 
 

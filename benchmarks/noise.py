@@ -90,7 +90,7 @@ def main() -> None:
     print("|", " | ".join(heads), "|\n" + "|---" * len(heads) + "|", flush=True)
     faults = [fault for fault in FAULTS if fault.case in (arguments.only or CASES)]
     try:
-        measure(Fault("suburb"), "learned", arguments.data, [0.0])  # Loads the compiled code.
+        measure(Fault("suburb"), "learned", arguments.data, [0.0])  # Imports all it needs.
         for fault in faults:
             found = {p: measure(fault, p, arguments.data, arguments.shifts) for p in POLICIES}
             if is_right := fault == Fault(fault.case):

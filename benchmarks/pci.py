@@ -49,7 +49,7 @@ def main() -> None:
     city = recorded_drive(arguments.data / "city", settings)
     city = replace(city, outages=city.outages + np.array([1, 1, 0]) * arguments.shift)
     start = {stream: rows[:700] for stream, rows in city.tables.items()}
-    replace(city, tables=start).run(arguments.mechanization, True)  # Loads the compiled code.
+    replace(city, tables=start).run(arguments.mechanization, True)  # Imports all it needs.
 
     print("| Gyro | Without (m) | With PCI (m) | Gain | CPU time, with over without |")
     print("|---" * 5 + "|")

@@ -23,5 +23,6 @@ prepare() {
         .venv/bin/python -m pip install --quiet --editable ".${wanted:+[$wanted]}"
         touch "$stamp"
     fi
+    .venv/bin/python -m apbm_nav.compiled || true  # It has said why, and Python will do.
     export PATH="$PWD/.venv/bin:$PATH"
 }

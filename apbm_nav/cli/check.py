@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from apbm_nav.checks.claims import unit_of
-from apbm_nav.cli.options import add_settings_arguments, explain_compiling, settings_from
+from apbm_nav.cli.options import add_settings_arguments, settings_from
 from apbm_nav.config import InputError, Settings, Tells
 from apbm_nav.config.files import parameter_file_text
 from apbm_nav.config.imu import GRADES
@@ -39,7 +39,6 @@ def execute(arguments: argparse.Namespace) -> int:
     if output and output.suffix.lower() not in (".yaml", ".yml") and output.exists():
         raise InputError(f"{output} exists and is no parameter file; name a .yaml file with -o")
     is_assumed = not arguments.vehicle
-    explain_compiling()
     with _progress_bar() as on_progress:
         on_progress("Reading", 0.0)
         log = None

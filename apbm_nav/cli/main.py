@@ -32,8 +32,8 @@ COMMANDS = {
 
 def console() -> int:
     """`main`, for a process that ends with it."""
-    # numba's imports make a million objects that live to the end. Looking through them again and
-    # again, and once more at exit, would take a sixth of a short run.
+    # What is imported lives to the end. Looking through it again and again, and once more at exit,
+    # would be a large part of a short run.
     gc.set_threshold(50_000, 20, 100)
     spell_out_what_cannot_be_printed()
     status = main()

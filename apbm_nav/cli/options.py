@@ -1,7 +1,6 @@
 """Arguments and notices that several subcommands share."""
 
 import argparse
-import sys
 from collections.abc import Mapping
 from importlib import import_module
 from pathlib import Path
@@ -48,16 +47,6 @@ def add_start_argument(parser: argparse.ArgumentParser) -> None:
 
 def settings_from(arguments: argparse.Namespace) -> Settings:
     return load_settings(arguments.vehicle, arguments.config, arguments.set, arguments.namespace)
-
-
-def explain_compiling() -> None:
-    """Have a run say why it is slow: the first after an install, and any without numba."""
-    from apbm_nav.compiled import HAVE_NUMBA, on_first_compile
-
-    if not HAVE_NUMBA:
-        print("This is many times slower without numba: pip install numba", file=sys.stderr)
-    notice = "Compiling for this machine, which takes under a minute. Later runs start at once."
-    on_first_compile(lambda: print(notice, file=sys.stderr))
 
 
 #: For each choice: its module in `papers`, and a summary.

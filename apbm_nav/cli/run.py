@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING
 from apbm_nav.cli.options import (
     add_settings_arguments,
     add_start_argument,
-    explain_compiling,
     settings_from,
 )
 
@@ -47,7 +46,6 @@ def execute(arguments: argparse.Namespace) -> int:
     from apbm_nav.tools.run.results import write_results
     from apbm_nav.tools.run.summary import headline
 
-    explain_compiling()
     with _progress_bar() as on_progress:
         summary = write_results(
             arguments.log,

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from apbm_nav.cli.options import add_settings_arguments, explain_compiling, settings_from
+from apbm_nav.cli.options import add_settings_arguments, settings_from
 from apbm_nav.config import Findings, InputError, Level
 from apbm_nav.io.logs.atomic import staged_files
 from apbm_nav.io.logs.chassis import CHASSIS_PART, REFERENCE_PART, Score, find_file, read_chassis
@@ -39,7 +39,6 @@ def execute(arguments: argparse.Namespace) -> int:
     score = Score(find_file(arguments.log, REFERENCE_PART.file) if arguments.log.is_dir() else None)
     from apbm_nav.learning.sideslip.estimator import HELD_STD, Estimator
 
-    explain_compiling()
     estimator, count, held = Estimator(settings, findings), 0, 0
     with staged_files(arguments.output) as staged, staged(_OUTPUT).open("w") as file:
         file.write(",".join(SIDESLIP.columns[_WRITTEN]) + "\n")

@@ -7,7 +7,6 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from apbm_nav.cli.options import explain_compiling
 from apbm_nav.config import InputError
 from apbm_nav.config.groups import TRACKER_MODELS
 
@@ -67,7 +66,6 @@ def execute(arguments: argparse.Namespace) -> int:
     from apbm_nav.learning.apbm.tracker import TRACKED, track
     from apbm_nav.tracking import Choice, Tracker
 
-    explain_compiling()
     readings = read_readings(arguments.file)
     choice = Choice(arguments.model, arguments.q, arguments.strength, arguments.order)
     model = choice.load(arguments.load) if arguments.load else choice.build()

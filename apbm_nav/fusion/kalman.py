@@ -8,7 +8,7 @@ import numpy as np
 
 from apbm_nav.compiled import compiled
 from apbm_nav.config import Array
-from apbm_nav.geo.matrices import combination, product, solved
+from apbm_nav.geo.matrices import product, solved
 from apbm_nav.geo.vectors import Indices
 
 
@@ -74,7 +74,7 @@ def update(
         gain *= weight
         white *= weight
     after = covariance - product(gain.T, gain)
-    return combination(white, gain), after, std, distance, half_log_determinant
+    return product(white, gain), after, std, distance, half_log_determinant
 
 
 @compiled
@@ -95,7 +95,7 @@ def update_holding(
     crossed = product(jacobian, covariance)
     half = product(product(jacobian, crossed.T) + np.diag(variance), gain) / 2 - crossed
     change = product(gain.T, half)
-    return combination(innovation, gain), covariance + change + change.T
+    return product(innovation, gain), covariance + change + change.T
 
 
 @compiled

@@ -7,18 +7,13 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 
-from apbm_nav.compiled import HAVE_NUMBA, stay_python
-from apbm_nav.compiled.background import BackgroundCompiler
 from apbm_nav.config import InputError
 from apbm_nav.ros import COMPOSED, LISTENING, NAVIGATOR
 from apbm_nav.ros.node import StageNode
 from apbm_nav.ros.pacing import NICENESS
 from apbm_nav.ros.session import declare_settings, further_node, ros_node
-from apbm_nav.runtime.warmup import warm_up_node
 from apbm_nav.runtime.wiring import running_nodes
 
-#: Nodes that take under 1 % of a core as plain Python. Each saves 30 MB without numba.
-_LIGHT = ("noise", "step_size", "pci")
 #: Seconds for which one thread may keep another waiting for the interpreter. The default is 5 ms.
 _SWITCH_INTERVAL = 0.0005
 
@@ -33,17 +28,8 @@ def started(executable: str, arguments: Sequence[str]) -> Iterator[list[StageNod
             if node.get_name() != other:
                 raise InputError("it runs several nodes, so it cannot be given a node's name")
             nodes[other] = node, declare_settings(node)
-        BackgroundCompiler(log.info if "aiding" in nodes else log.debug)  # One voice is enough.
-        if executable in _LIGHT:
-            stay_python()
-        if "aiding" in nodes and not HAVE_NUMBA:
-            log.info(
-                "numba is not installed, so this takes more CPU. To mend it: pip install numba"
-            )
-        for name, (_, settings) in nodes.items():
-            warm_up_node(name, settings)
         shells = [StageNode(node, name, settings) for name, (node, settings) in nodes.items()]
-        # A full collection would walk all of numba's objects, and hold up the output meanwhile.
+        # A full collection would walk all that was imported, and hold up the output meanwhile.
         gc.collect()
         gc.freeze()
         if not any(shell.is_urgent for shell in shells):

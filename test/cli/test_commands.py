@@ -21,7 +21,7 @@ VEHICLE = "--vehicle=land_vehicle"
 
 @pytest.fixture(scope="module")
 def log(tmp_path_factory):
-    """20 s: long enough to align, and short enough to navigate without numba."""
+    """20 s: long enough to align."""
     start = drive().tables[IMU][0, 0]
     log = write_drive(tmp_path_factory.mktemp("log"), lambda _, rows: rows[rows[:, 0] < start + 20])
     (log / "outages.csv").write_text(f"start,end\n{start + 17},{start + 19}\n")

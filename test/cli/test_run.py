@@ -225,7 +225,7 @@ def test_bad_input_gets_one_message_and_loses_nothing(tmp_path, earlier, capsys,
     before = contents(earlier)
     assert main(command(tmp_path / "log", earlier, "--no-report", *more)) == 2
     out, err = capsys.readouterr()
-    (message,) = [line for line in err.splitlines() if not line.startswith("Compiling")]
+    (message,) = err.splitlines()
     assert cause in message
     assert (out, contents(earlier)) == ("", before)
 

@@ -1,12 +1,9 @@
 """The compiled loops against numpy."""
 
-import subprocess
-import sys
-
 import numpy as np
 import pytest
 
-from apbm_nav.geo.matrices import combination, product, solved
+from apbm_nav.geo.matrices import product, solved
 
 
 @pytest.mark.parametrize("size", [1, 3, 7])
@@ -17,7 +14,7 @@ def test_the_loops_do_what_numpy_does(size):
     np.testing.assert_allclose(product(sparse, rows.T), sparse @ rows.T, atol=1e-13)
     np.testing.assert_allclose(product(sparse.T, rows), sparse.T @ rows, atol=1e-13)
     weights = rng.normal(size=size)
-    np.testing.assert_allclose(combination(weights, rows), weights @ rows, atol=1e-13)
+    np.testing.assert_allclose(product(weights, rows), weights @ rows, atol=1e-13)
     positive = rows @ rows.T
     np.testing.assert_allclose(positive @ solved(positive, sparse), sparse, atol=1e-12)
 
@@ -26,11 +23,3 @@ def test_a_matrix_times_its_transpose_is_exactly_symmetric():
     rows = np.random.default_rng(0).normal(size=(3, 40)).clip(0)
     square = product(rows.T, rows)
     np.testing.assert_array_equal(square, square.T)
-
-
-def test_no_default_node_loads_blas():
-    pytest.importorskip("numba")
-    warm = [sys.executable, "-c", "from apbm_nav.runtime import warmup; warmup.warm_up_all()"]
-    subprocess.run(warm, check=True, timeout=600)  # The compiler itself does load it.
-    warm[-1] += "; import sys; sys.exit('scipy.linalg' in sys.modules)"
-    assert subprocess.run(warm, check=False, timeout=600).returncode == 0

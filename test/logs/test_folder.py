@@ -122,7 +122,7 @@ def test_reading_a_csv_folder_imports_nothing_heavy(tmp_path):
     script = (
         "import sys, apbm_nav.io.logs as logs, apbm_nav.runtime.configuration as c;"
         "logs.open_log(sys.argv[1], c.make_settings());"
-        "print({'pandas', 'rosbags', 'numba', 'scipy', 'rclpy'} & set(sys.modules))"
+        "print({'pandas', 'rosbags', 'scipy', 'rclpy'} & set(sys.modules))"
     )
     command = [sys.executable, "-c", script, tmp_path]
     assert subprocess.check_output(command, text=True, timeout=60).strip() == "set()"

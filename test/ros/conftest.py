@@ -19,7 +19,7 @@ import numpy as np
 import pytest
 from ros_messages import transform
 
-#: Long enough for a cold numba cache on a loaded machine. No passing test waits for it.
+#: Long enough for a loaded machine. No passing test waits for it.
 PATIENCE = 280
 #: Turns off every node but `ins` and `aiding`.
 NAVIGATOR_ONLY = {

@@ -159,20 +159,6 @@ def test_a_robot_with_no_imu_navigates_on_its_wheels_until_one_comes(graph):
     up.wait_for("The poses of mocap on /mocap are in frame 'vicon'")
 
 
-def test_with_an_empty_cache_the_nodes_navigate_while_they_compile(graph, tmp_path, monkeypatch):
-    pytest.importorskip("numba")
-    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
-    up = graph.up()
-    fixes = graph.collect(NavSatFix, "gps/filtered")
-    graph.park(0, lambda: len(fixes) > 20)
-    assert fixes[-1].latitude == pytest.approx(48, abs=1e-5)
-    assert up.finish(signal.SIGINT) == 0
-    before, _, after = up.output.partition("ready: ")
-    assert "Compiled." not in before
-    assert "Compiling in the background" in before + after
-    assert "skipped" not in after
-
-
 def test_a_driver_that_misbehaves_in_every_usual_way_does_not_stop_navigation(graph):
     up = graph.up()
     reports = graph.collect(DiagnosticArray, "/diagnostics")

@@ -11,8 +11,9 @@ torch = pytest.importorskip("torch", reason="needs the extra [train]")
 from apbm_nav.cli.main import main
 from apbm_nav.learning.sideslip import bicycle
 from apbm_nav.learning.sideslip.adaptation import MODEL_FILE, LearnedNoise
-from apbm_nav.tools.papers.noise.losses import Filter, consistency, filter_runs, whiteness
+from apbm_nav.tools.papers.noise.losses import Filter, consistency, whiteness
 from apbm_nav.tools.papers.noise.network import LOSSES, Network, train
+from apbm_nav.tools.papers.noise.runs import filter_runs
 from apbm_nav.tools.papers.noise.trials import GUESS, published_drives, run_trial, trial_drives
 
 torch.set_num_threads(1)

@@ -7,7 +7,7 @@ from enum import Enum
 import numpy as np
 import numpy.typing as npt
 
-from apbm_nav.compiled import HAVE_NUMBA, compiled
+from apbm_nav.compiled import compiled, is_built
 from apbm_nav.config import Array
 from apbm_nav.config.records import ESTIMATE, TRAJECTORY_COLUMNS
 from apbm_nav.geo.earth import to_map
@@ -58,7 +58,7 @@ def split_by_layout(estimates: Array) -> Iterator[tuple[Layout, Array]]:
 
 def csv_lines(rows: Array, layout: Layout) -> bytes:
     """A line for each row of a `Layout.table`."""
-    if HAVE_NUMBA and (np.abs(rows) < _LARGEST).all():
+    if is_built() and (np.abs(rows) < _LARGEST).all():
         return _fixed_point(np.ascontiguousarray(rows), np.array(layout.decimals)).tobytes()
     line = ",".join(f"%.{decimals}f" for decimals in layout.decimals) + "\n"
     return (line * len(rows) % tuple(rows.ravel().tolist())).encode()

@@ -1,6 +1,6 @@
 """The algebra of the cubature Kalman filter, which every model of this package shares.
 
-Points are rows. Arrays are C-contiguous float64, so that each function compiles once.
+Points are rows.
 """
 
 import math
@@ -41,7 +41,7 @@ def upper_root(covariance: Array) -> Array:
 
 @compiled
 def subtract(target: Array, factor: float, values: Array) -> None:
-    """target −= factor·values, in a form that compiles quickly and vectorises."""
+    """target −= factor·values, with no temporary array."""
     for k in range(len(target)):
         target[k] -= factor * values[k]
 

@@ -35,9 +35,6 @@ def serve() -> None:
     """Ends with its input, and so with the process that started it."""
     signal.signal(signal.SIGINT, signal.SIG_DFL)
     signal.signal(signal.SIGPIPE, signal.SIG_DFL)
-    from apbm_nav.compiled import on_first_compile
-
-    on_first_compile(lambda: print("Compiling for this machine, this once.", file=sys.stderr))
     answers, sys.stdout = sys.stdout, sys.stderr
     for line in sys.stdin:
         print(json.dumps(outcome_of(Job(**json.loads(line)))), file=answers, flush=True)

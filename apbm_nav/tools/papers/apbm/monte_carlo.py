@@ -81,7 +81,6 @@ def located(sensor: SignalAndBearing, readings: Array) -> Array:
 #: A run has diverged if its RMSE is not finite, or this many times that of the raw readings.
 DIVERGED = 5.0
 _CANDIDATE = "Best CV"
-_WARM_UP_STEPS = 6
 
 
 @dataclass(frozen=True)
@@ -118,9 +117,6 @@ def add_trial_arguments(parser: argparse.ArgumentParser, paper: str, runs: int) 
 
 def run_trials(trial: Callable[..., Trial], runs: int, jobs: int) -> dict[str, Update]:
     """Of the candidates for the best CV, only the one with the least median error is kept."""
-    # Compiled here, once, and not by every process.
-    for model in trial(0, _WARM_UP_STEPS).models.values():
-        model()
     results = Parallel(jobs if runs > 2 else 1)(delayed(_run)(trial, seed) for seed in range(runs))
     limits = DIVERGED * np.array([raw for raw, _ in results])
     outcomes = {}

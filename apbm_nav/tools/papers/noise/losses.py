@@ -10,16 +10,11 @@ innovation and its variance must be finite, and the variance positive, even ther
 
 from typing import Any
 
-import numpy as np
 import torch
 from torch import Tensor
 
-from apbm_nav.compiled import compiled
 from apbm_nav.config import Array
-from apbm_nav.learning.sideslip.bicycle import STEP, run_filter
-
-_NUDGE = 1e-7
-_WIDTH = STEP.width
+from apbm_nav.tools.papers.noise.runs import filter_runs, pull_back
 
 
 class Filter(torch.autograd.Function):
@@ -36,32 +31,7 @@ class Filter(torch.autograd.Function):
     def backward(context: Any, *gradients: Tensor) -> tuple[Tensor, None, None]:
         gradient = gradients[0].contiguous().numpy()
         models, noise, beliefs, steps = context.kept
-        return torch.from_numpy(_pull_back(models, noise, beliefs, steps, gradient)), None, None
-
-
-@compiled
-def filter_runs(models: Array, noise: Array, beliefs: Array) -> Array:
-    steps = np.empty((len(models), models.shape[1], _WIDTH))
-    for run in range(len(models)):
-        run_filter(models[run], noise[run], beliefs[run], steps[run])
-    return steps
-
-
-@compiled
-def _pull_back(models: Array, noise: Array, beliefs: Array, steps: Array, gradient: Array) -> Array:
-    result, moved = np.zeros_like(noise), np.empty_like(steps[0])
-    for run in range(len(models)):
-        for part in range(noise.shape[1]):
-            nudged, nudge = noise[run].copy(), noise[run, part] * _NUDGE
-            if nudge:
-                nudged[part] += nudge
-                run_filter(models[run], nudged, beliefs[run].copy(), moved)
-                total = 0.0
-                for k in range(len(moved)):
-                    for at in range(_WIDTH):
-                        total += gradient[run, k, at] * (moved[k, at] - steps[run, k, at])
-                result[run, part] = total / nudge
-    return result
+        return torch.from_numpy(pull_back(models, noise, beliefs, steps, gradient)), None, None
 
 
 def whiteness(

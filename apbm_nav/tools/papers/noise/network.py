@@ -24,8 +24,9 @@ from apbm_nav.learning.sideslip.features import (
     WINDOW,
     network_inputs,
 )
-from apbm_nav.tools.papers.noise.losses import Filter, consistency, filter_runs, whiteness
+from apbm_nav.tools.papers.noise.losses import Filter, consistency, whiteness
 from apbm_nav.tools.papers.noise.plant import NOISE_RANGE, Drive
+from apbm_nav.tools.papers.noise.runs import filter_runs
 from apbm_nav.tools.papers.noise.trials import SAMPLES_PER_DRIVE
 
 

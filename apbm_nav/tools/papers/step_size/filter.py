@@ -120,7 +120,7 @@ def _run(
     cursor: Indices, state: Array, covariance: Array, track: Array,
 ) -> None:  # fmt: skip
     sample, aid, count = cursor[0], cursor[1], cursor[2]
-    transition, half = np.zeros((_SIZE, _SIZE)), np.empty((_SIZE, _SIZE))
+    transition = np.zeros((_SIZE, _SIZE))
     while steps > 0 and sample < len(imu) - 1:
         while aid < len(aids) and aid_samples[aid] <= sample:
             aid += 1
@@ -128,8 +128,7 @@ def _run(
         end = min(sample + stride, due, len(imu) - 1)
         dt = imu[end, 0] - imu[sample, 0]
         _mechanize(state, imu[end], dt, place, transition)
-        np.dot(transition, covariance, half)
-        np.dot(half, transition.T, covariance)
+        covariance[:] = transition @ (transition @ covariance).T
         for i in range(_SIZE):
             covariance[i, i] += density[i] * dt
         if end == due:
