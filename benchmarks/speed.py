@@ -1,12 +1,14 @@
 """Times `apbm-nav run --no-report` on `suburb`, as a whole process, beside pyins.
 
-Ours includes starting Python, reading, scoring and writing. That of pyins is its feedback filter
-alone. Both have their compiled code ready. pyins steps its covariance every 0.1 s.
+It first installs this checkout with pip, into a folder of its own, and times that install from its
+very first run. Ours includes starting Python, reading, scoring and writing. That of pyins is its
+feedback filter alone, with its compiled code ready. pyins steps its covariance every 0.1 s.
 """
 
 import argparse
 import json
 import os
+import shutil
 import statistics
 import subprocess
 import sys
@@ -36,9 +38,21 @@ def run_once(case: Case, log: Path, output: Path) -> tuple[float, float]:
 
 
 def time_process(case: Case, log: Path, output: Path, count: int) -> list[tuple[float, ...]]:
-    """The seconds and the megabytes of `count` runs, after one that fills the cache."""
+    """The seconds and the megabytes of `count` runs, after one that reads all files once."""
     run_once(case, log, output)
     return list(zip(*(run_once(case, log, output) for _ in range(count)), strict=True))
+
+
+def install(folder: Path) -> None:
+    """From a copy, so that no earlier build counts. Processes started later use this install."""
+    source, target = folder / "source", folder / "installed"
+    leavings = shutil.ignore_patterns(".*", "build", "*.egg-info", "__pycache__", "*.so")
+    shutil.copytree(Path(__file__).parents[1], source, ignore=leavings)
+    began = time.perf_counter()
+    pip = [sys.executable, "-m", "pip", "install", "--quiet", "--no-deps"]
+    subprocess.run([*pip, "--target", target, source], check=True)
+    print(f"Installed in {time.perf_counter() - began:.0f} s", flush=True)
+    os.chdir(target)  # `python -m` looks here first.
 
 
 def main() -> None:
@@ -46,9 +60,12 @@ def main() -> None:
     add_data_argument(parser)
     parser.add_argument("--no-peer", action="store_true", help="leave pyins out")
     arguments = parser.parse_args()
-    log = arguments.data / CASE.name
+    log, home = arguments.data.resolve() / CASE.name, Path.cwd()
     with tempfile.TemporaryDirectory() as folder:
+        install(Path(folder))
+        first, _ = run_once(CASE, log, Path(folder))
         times, peaks = time_process(CASE, log, Path(folder), 5)
+        os.chdir(home)
         scores = json.loads((Path(folder) / "summary.json").read_text())["scores"]
     seconds = statistics.median(times)
     print(
@@ -56,6 +73,7 @@ def main() -> None:
         f"{max(times):.2f}), peak {max(peaks):.0f} MB, outage error {scores['outage_error']:.2f} m",
         flush=True,
     )
+    print(f"The first run took {first / seconds:.2f} times as long", flush=True)
     if not arguments.no_peer:
         # Imported only now: a child's peak memory starts from that of its parent.
         from peer_pyins import pyins_scores, time_own_loop

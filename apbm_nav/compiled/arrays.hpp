@@ -8,6 +8,7 @@
 #include <cmath>
 #include <complex>
 #include <cstdint>
+#include <cstring>
 #include <functional>
 #include <tuple>
 #include <utility>
@@ -124,7 +125,8 @@ template <class T> struct Array {
     }
     APART static Array full(const Shape& of, T value) {
         Array result = empty(of);
-        for (Int i = 0, size = of.size(); i < size; i++) result.data[i] = value;
+        if (value == T() && !std::signbit(std::real(value))) std::memset(result.data, 0, of.size() * sizeof(T));
+        else std::fill_n(result.data, of.size(), value);
         return result;
     }
     void lay_out(const Shape& of) {

@@ -1,9 +1,10 @@
 """`Estimator`: every stage in one process. Programs, `navigate` and `run` all go through it."""
 
 import math
-from collections import Counter, deque
+from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from functools import reduce
+from itertools import groupby
 from pathlib import Path
 from typing import Any, cast
 
@@ -16,7 +17,7 @@ from apbm_nav.fusion.smoother import Smoother
 from apbm_nav.learning.memory import Memory
 from apbm_nav.runtime.configuration import chosen_settings
 from apbm_nav.runtime.estimate import Estimate
-from apbm_nav.runtime.schedule import BLOCK, Queue, blocks_of
+from apbm_nav.runtime.schedule import BLOCK, Queue, blocks_of, end_of_block
 from apbm_nav.runtime.stage import Stage
 from apbm_nav.runtime.stages.aiding import AidingStage
 from apbm_nav.runtime.stages.ins import InsStage
@@ -92,7 +93,7 @@ class Estimator:
         return estimator
 
     def _build(self, settings: Settings, smooth: bool = False) -> None:
-        self.settings = settings
+        self.settings, self._is_planar = settings, settings.flag("planar")
         self.stages = {n: build_stage(n, settings) for n in running_nodes(settings, live=False)}
         self._start()
         self._smoother = Smoother(settings, self.navigator) if smooth else None
@@ -149,13 +150,12 @@ class Estimator:
                     break
         for stream, rows in produced:
             if stream is ESTIMATE:
-                self._estimate = Estimate(rows[-1], self.settings.flag("planar"))
+                self._estimate = Estimate(rows[-1], self._is_planar)
         return produced
 
     def _deliver(self, first: Message, produced: list[Message]) -> None:
-        queue = deque([first])
-        while queue:
-            stream, rows = queue.popleft()
+        queue = [first]
+        for stream, rows in queue:  # It grows meanwhile.
             for stage in self.stages.values():
                 if stream in stage.inputs:
                     answers = stage.receive(stream, rows)
@@ -174,22 +174,20 @@ class Estimator:
         else:
             moving = (q.due for c, q in self._queues.items() if c.tells in Tells.MOTION)
             stamps = np.sort(np.concatenate([np.empty(0), *moving]))
-        ends = np.ceil(stamps / BLOCK) * BLOCK
-        starts = [0, *(np.flatnonzero(ends[1:] != ends[:-1]) + 1).tolist()] if len(ends) else []
-        for start, stop in zip(starts, [*starts[1:], len(ends)], strict=False):
-            if (end := ends.item(start)) > -math.inf:
+        for end, block in groupby(stamps.tolist(), end_of_block):
+            due = list(block)
+            if end > -math.inf:
                 if abs(end - self._block_end) > 0:
                     self.feed(self._rows_until(self._block_end))
-                self._now, self._block_end = stamps.item(stop - 1), end
-            samples: list[Message] = [] if imu is None else [(IMU, imu.take(stop - start))]
+                self._now, self._block_end = due[-1], end
+            samples: list[Message] = [] if imu is None else [(IMU, imu.take(len(due)))]
             self.feed(self._rows_until(self._now) + samples, ends_block=False)
         for channel, queue in self._queues.items():
             if queue.is_full:  # The IMU is silent.
                 self.feed([(channel, queue.until(math.inf))], ends_block=False)
 
     def _rows_until(self, t: float) -> list[Message]:
-        due = ((c, q.until(t)) for c, q in self._queues.items() if c is not IMU and len(q))
-        return [(channel, rows) for channel, rows in due if len(rows)]
+        return [(c, q.until(t)) for c, q in self._queues.items() if c is not IMU and q.is_due(t)]
 
     def _check_needs(self, streams: Collection[Stream]) -> None:
         needs = [(aid.model.needed_by, aid.stream) for aid in self.navigator.aids]

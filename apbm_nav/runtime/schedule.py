@@ -20,6 +20,10 @@ BLOCK = 1.0
 _NEVER = (math.inf, math.inf)
 
 
+def end_of_block(t: float) -> float:
+    return math.ceil(t / BLOCK) * BLOCK if t > -math.inf else t
+
+
 def blocks_of(
     sources: Mapping[Channel, Iterable[Array]], settings: Settings, delays: Mapping[Channel, float]
 ) -> Iterator[list[Message]]:
@@ -63,7 +67,9 @@ class Queue:
     def due(self) -> Array:
         """For each row, when it is due. A broken or a stray stamp travels with the one before."""
         if self._new:
-            first, self._rows = len(self._rows), np.concatenate([self._rows, *self._new])
+            first = len(self._rows)
+            is_one = not first and len(self._new) == 1
+            self._rows = self._new[0] if is_one else np.concatenate([self._rows, *self._new])
             due, self._new = self._rows[first:, 0] + self._offset, []
             if len(due) > 1 or not abs(due.item(0)) < 1e12:
                 is_sound = np.abs(due) < 1e12
@@ -82,6 +88,9 @@ class Queue:
     def take(self, count: int) -> Array:
         rows, self._rows, self._due = self._rows[:count], self._rows[count:], self._due[count:]
         return rows
+
+    def is_due(self, t: float) -> bool:
+        return bool(self._new or len(self._due)) and self.due.item(0) <= t
 
     def until(self, t: float) -> Array:
         return self.take(int(self.due.searchsorted(t, side="right")))

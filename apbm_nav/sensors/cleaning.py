@@ -1,7 +1,7 @@
 """From a sensor's raw rows to usable ones, for both drivers. A kind adds its own rules."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from apbm_nav.compiled import compiled
 from apbm_nav.config import Array, Finding, Findings, Settings
 from apbm_nav.config.findings import rounded
-from apbm_nav.geo.vectors import Flags
+from apbm_nav.geo.vectors import Flags, Indices
 from apbm_nav.sensors.mapping import ColumnMap
 
 if TYPE_CHECKING:
@@ -35,11 +35,15 @@ class Cleaner:
         self._map = ColumnMap(channel, settings)
         names = channel.components.split()
         used = settings.text(channel.setting("use")).split() if names else []
-        self._components = [channel.index(name) for name in names]
-        self._unused = [channel.index(name) for name in names if used and name not in used]
-        self._zeros = [channel.index(name) for name in channel.zero_is_absent.split()]
         stated = [name for name in names if f"std_{name}" in channel.columns]
-        self._stated = [[channel.index(prefix + n) for n in stated] for prefix in ("", "std_")]
+
+        def indices(names: Iterable[str]) -> Indices:
+            return np.array([*map(channel.index, names)], dtype=np.int64)
+
+        self._components = indices(names)
+        self._unused = indices(name for name in names if used and name not in used)
+        self._zeros = indices(channel.zero_is_absent.split())
+        self._stated = indices(stated), indices(f"std_{name}" for name in stated)
         self._first: list[Array] | None = []
 
     def clean(self, rows: Array) -> Array:
@@ -51,27 +55,14 @@ class Cleaner:
             if len(self._first) == _FIRST_ROWS:
                 self.findings.note(self.check_first(np.array(self._first)))
                 self._first = None
-        rows = self.screened(self._without_absent(rows))
-        broken = _broken(rows, self._required, self.limits)
-        rows = self.without(rows, broken, BROKEN).copy()
-        rows[:, 0] += self._offset
-        if self._components:
-            rows[:, self._unused] = np.nan
-            rows = self.without(
-                rows, np.all(np.isnan(rows[:, self._components]), axis=1), "are empty"
-            )
+        rows = self.screened(_without_absent(rows, self._zeros, self._stated))
+        rows, broken, empty = _sifted(
+            rows, self._required, self.limits, self._offset, self._components, self._unused
+        )
+        if broken or empty:
+            self.findings.drop(self.channel, broken, BROKEN)
+            self.findings.drop(self.channel, empty, "are empty")
         return self.converted(rows)
-
-    def _without_absent(self, rows: Array) -> Array:
-        """With NaN for each component that the driver marks as not measured."""
-        values, stds = self._stated
-        if self._zeros or values:
-            rows = rows.copy()
-            rows[:, self._zeros] = np.where(rows[:, self._zeros] == 0, np.nan, rows[:, self._zeros])
-            is_void = rows[:, stds] > _VOID_STD
-            for columns in (values, stds):
-                rows[:, columns] = np.where(is_void, np.nan, rows[:, columns])
-        return rows
 
     def check_first(self, rows: Array) -> Finding | None:
         """What is wrong with the sensor's first few raw rows."""
@@ -106,11 +97,35 @@ class Cleaner:
 
 
 @compiled
-def _broken(rows: Array, required: Flags, limits: Array) -> Flags:
-    broken = np.zeros(len(rows), dtype=np.bool_)
+def _without_absent(given: Array, zeros: Indices, stated: tuple[Indices, Indices]) -> Array:
+    """With NaN for each component that the driver marks as not measured."""
+    rows, (values, stds) = given.copy(), stated
     for index in range(len(rows)):
+        for column in zeros:
+            if rows[index, column] == 0:
+                rows[index, column] = math.nan
+        for i in range(len(values)):
+            if rows[index, stds[i]] > _VOID_STD:
+                rows[index, values[i]] = rows[index, stds[i]] = math.nan
+    return rows
+
+
+@compiled
+def _sifted(
+    rows: Array, required: Flags, limits: Array, offset: float, components: Indices, unused: Indices
+) -> tuple[Array, int, int]:
+    """The sound rows, and how many were broken and empty."""
+    kept, count, broken = np.empty(rows.shape), 0, 0
+    for index in range(len(rows)):
+        is_broken, is_empty = False, len(components) > 0
         for column in range(len(limits)):
-            value = rows[index, column]
-            if abs(value) > limits[column] or (required[column] and math.isnan(value)):
-                broken[index] = True
-    return broken
+            value = kept[count, column] = rows[index, column]
+            is_broken |= abs(value) > limits[column] or (required[column] and math.isnan(value))
+        kept[count, 0] += offset
+        for column in unused:
+            kept[count, column] = math.nan
+        for column in components:
+            is_empty &= math.isnan(kept[count, column])
+        broken += is_broken
+        count += not (is_broken or is_empty)
+    return kept[:count], broken, len(rows) - count - broken

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from apbm_nav.compiled import compiled
 from apbm_nav.config import Array
 
 #: The spectrum's axis, in cycles per metre. Neighbours differ by the factor exp(BIN).
@@ -52,10 +53,7 @@ def spectrum_of(t: Array, signals: Array, speed: Array) -> Spectrum:
 
     # Samples are even in time and not in distance, so each is shared between two points of a grid.
     size = 2 ** math.ceil(math.log2(_OVERSAMPLING**2 * count))
-    place = way / distance * (size / _OVERSAMPLING)
-    left = place.astype(int)
-    points, shares = np.append(left, left + 1), np.append(left + 1 - place, place - left)
-    grid = np.array([np.bincount(points, np.tile(row, 2) * shares, size) for row in changes])
+    grid = _spread(changes, way / distance * (size / _OVERSAMPLING), size)
     # Up to twice the Nyquist frequency: a line that folds back is still a line.
     top, width = _OVERSAMPLING * count, _OVERSAMPLING * _NEIGHBOURS
     transform = np.fft.rfft(grid)[:, : top + width]
@@ -65,8 +63,30 @@ def spectrum_of(t: Array, signals: Array, speed: Array) -> Spectrum:
 
     bins = WAVENUMBERS * distance * _OVERSAMPLING
     seen = ((bins > _FEWEST_CYCLES * _OVERSAMPLING) & (bins < top)).astype(float)
-    known = np.arange(lines.shape[1])
-    return Spectrum(np.array([np.interp(bins, known, row) for row in lines]) * seen, seen, distance)
+    return Spectrum(_read(lines, bins, seen), seen, distance)
+
+
+@compiled
+def _spread(rows: Array, places: Array, size: int) -> Array:
+    grid = np.zeros((len(rows), size))
+    for i in range(len(places)):
+        left = int(places[i])
+        for row in range(len(rows)):
+            grid[row, left] += rows[row, i] * (left + 1 - places[i])
+            grid[row, left + 1] += rows[row, i] * (places[i] - left)
+    return grid
+
+
+@compiled
+def _read(rows: Array, places: Array, seen: Array) -> Array:
+    """Between the columns, at each place that is seen."""
+    result = np.zeros((len(rows), len(places)))
+    for i in range(len(places)):
+        left = int(places[i])
+        for row in range(len(rows) if seen[i] else 0):
+            slope = rows[row, left + 1] - rows[row, left]
+            result[row, i] = rows[row, left] + slope * (places[i] - left)
+    return result
 
 
 def match(spectrum: Spectrum, pattern: Array) -> Array:
@@ -77,12 +97,15 @@ def match(spectrum: Spectrum, pattern: Array) -> Array:
     return np.roll(np.fft.irfft(product.sum(axis=0)), _REACH)[: len(FACTORS)]
 
 
+@compiled
 def running_mean(rows: Array, width: int) -> Array:
     """Along each row, over about `width` values. Near the ends it is over fewer."""
     count, half = rows.shape[1], max(width // 2, 1)
-    sums = np.zeros((len(rows), count + 2 * half + 1))
-    np.cumsum(rows, axis=1, out=sums[:, half + 1 : -half])
-    sums[:, -half:] = sums[:, -half - 1, np.newaxis]
-    first = np.maximum(np.arange(count) - half, 0)
-    end = np.minimum(np.arange(count) + half + 1, count)
-    return (sums[:, -count:] - sums[:, :count]) / (end - first)
+    sums, means = np.zeros(count + 1), np.empty(rows.shape)
+    for row in range(len(rows)):
+        for i in range(count):
+            sums[i + 1] = sums[i] + rows[row, i]
+        for i in range(count):
+            first, end = max(i - half, 0), min(i + half + 1, count)
+            means[row, i] = (sums[end] - sums[first]) / (end - first)
+    return means
