@@ -46,12 +46,12 @@ def test_the_match_finds_the_factor_by_which_the_speed_is_wrong(believed):
     random = np.random.default_rng(1)
     pattern = taught(random)
     fit = pattern.log_likelihood(window(random, believed=believed)[0])
-    assert pattern.is_earned
+    assert pattern.gate.is_open
     assert FACTORS[fit.argmax()] == pytest.approx(1 / believed, rel=0.006)
 
 
 def test_noise_alone_earns_nothing():
-    assert not taught(np.random.default_rng(2), [], 60).is_earned
+    assert not taught(np.random.default_rng(2), [], 60).gate.is_open
 
 
 def test_new_tyres_are_learned_anew():
