@@ -7,7 +7,7 @@ import numpy as np
 from cases import add_data_argument
 
 from apbm_nav.config import Findings
-from apbm_nav.io.logs.table import Table
+from apbm_nav.config.csv.table import Table
 from apbm_nav.learning.sideslip import CHASSIS
 from apbm_nav.learning.sideslip.estimator import Estimator
 from apbm_nav.runtime.configuration import make_settings

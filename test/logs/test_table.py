@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 from apbm_nav.config import InputError
-from apbm_nav.io.logs.table import Table
-from apbm_nav.io.logs.text import MAX_LINE_CHARACTERS
+from apbm_nav.config.csv.table import Table
+from apbm_nav.config.csv.text import MAX_LINE_CHARACTERS
 
 pytestmark = pytest.mark.core
 

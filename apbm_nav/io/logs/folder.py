@@ -7,11 +7,11 @@ from pathlib import Path
 import numpy as np
 
 from apbm_nav.config import Findings, InputError, Settings, Tells
+from apbm_nav.config.csv.naming import ACCELEROMETER, FILE_WORDS
 from apbm_nav.config.spool import CHUNK_ROWS, Spool
 from apbm_nav.geo.earth import STANDARD_GRAVITY
 from apbm_nav.io.logs.imu import combined, note_missing_imu
 from apbm_nav.io.logs.log import ONBOARD, Found, Log
-from apbm_nav.io.logs.naming import ACCELEROMETER, FILE_WORDS
 from apbm_nav.io.logs.ordering import usual_period
 from apbm_nav.io.logs.phones import force_sign
 from apbm_nav.io.logs.sensor_file import read_file

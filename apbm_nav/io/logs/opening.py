@@ -4,12 +4,12 @@ import re
 from pathlib import Path
 
 from apbm_nav.config import Findings, InputError, Settings
+from apbm_nav.config.csv.naming import ACCELEROMETER, FILE_WORDS
 from apbm_nav.io.logs import rtklib
 from apbm_nav.io.logs.bags.files import bag_files
 from apbm_nav.io.logs.flights.reading import autopilot_of, read_flight
 from apbm_nav.io.logs.folder import read_folder
 from apbm_nav.io.logs.log import ONBOARD, Log
-from apbm_nav.io.logs.naming import ACCELEROMETER, FILE_WORDS
 from apbm_nav.io.logs.survey import TABLE_SUFFIXES
 from apbm_nav.sensors import inputs_of
 from apbm_nav.sensors.imu import IMU, is_wanted

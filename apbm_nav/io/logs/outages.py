@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 
 from apbm_nav.config import Array, Findings, InputError, Settings, Tells
+from apbm_nav.config.csv.table import Table
 from apbm_nav.config.spool import Spool
 from apbm_nav.io.logs.log import Log
-from apbm_nav.io.logs.table import Table
 from apbm_nav.runtime.intake import Intake
 from apbm_nav.sensors.dvl import DVL
 from apbm_nav.sensors.gnss.satellites import Sky, epochs

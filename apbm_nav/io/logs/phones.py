@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from apbm_nav.config import Array, InputError
-from apbm_nav.io.logs.header import first_lines
+from apbm_nav.config.csv.header import first_lines
 
 #: As Android and iOS give them: in metres, m/s and degrees from north, and negative if unknown.
 LOCATION_COLUMNS = ("horizontal_accuracy", "vertical_accuracy", "speed", "course")

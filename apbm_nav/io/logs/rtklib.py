@@ -10,8 +10,8 @@ from pathlib import Path
 import numpy as np
 
 from apbm_nav.config import Array, Findings, InputError
+from apbm_nav.config.csv.text import read_blocks
 from apbm_nav.geo.earth import from_ecef
-from apbm_nav.io.logs.text import read_blocks
 
 SUFFIXES = (".pos", ".llh")
 COLUMNS = (

@@ -6,12 +6,12 @@ from pathlib import Path
 import numpy as np
 
 from apbm_nav.config import Array, Findings, InputError, Tells
+from apbm_nav.config.csv.header import likeliest_header
+from apbm_nav.config.csv.table import Table
 from apbm_nav.config.spool import Spool
 from apbm_nav.io.logs import rtklib
-from apbm_nav.io.logs.header import likeliest_header
 from apbm_nav.io.logs.ordering import in_stamp_order
 from apbm_nav.io.logs.phones import LOCATION_COLUMNS, with_location
-from apbm_nav.io.logs.table import Table
 from apbm_nav.sensors.gnss.satellites import satellite_number
 from apbm_nav.sensors.kind import Channel
 

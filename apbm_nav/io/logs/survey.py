@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from apbm_nav.config import Findings, InputError
+from apbm_nav.config.csv.header import Header, likeliest_header
+from apbm_nav.config.csv.naming import ACCELEROMETER, FILE_WORDS, plain, words_of
 from apbm_nav.io.logs import rtklib
-from apbm_nav.io.logs.header import Header, likeliest_header
-from apbm_nav.io.logs.naming import ACCELEROMETER, FILE_WORDS, plain, words_of
 from apbm_nav.io.logs.phones import LOCATION_COLUMNS
 from apbm_nav.sensors import KINDS
 from apbm_nav.sensors.kind import Channel

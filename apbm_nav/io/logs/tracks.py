@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from apbm_nav.config import Array, InputError
+from apbm_nav.config.csv.table import Table
 from apbm_nav.geo.earth import from_map, track_to_map
 from apbm_nav.geo.vectors import Vector
-from apbm_nav.io.logs.table import Table
 from apbm_nav.learning.apbm.tracker import TRACKED
 
 _, _GEODETIC, _POLAR = _KINDS = (("x", "y"), ("lat", "lon"), ("rss", "bearing"))

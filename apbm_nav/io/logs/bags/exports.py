@@ -18,13 +18,13 @@ import numpy as np
 from rosbags.interfaces import Nodetype
 
 from apbm_nav.config import Array, Findings, Settings
+from apbm_nav.config.csv.header import Header
+from apbm_nav.config.csv.naming import plain
+from apbm_nav.config.csv.table import Table, ticks_per_second, to_seconds
 from apbm_nav.io.logs.bags.serialization import standard_store
 from apbm_nav.io.logs.bags.sinks import SensorSink
 from apbm_nav.io.logs.bags.topics import Topic, absolute, match_topics, may_be
-from apbm_nav.io.logs.header import Header
 from apbm_nav.io.logs.log import Found
-from apbm_nav.io.logs.naming import plain
-from apbm_nav.io.logs.table import Table, ticks_per_second, to_seconds
 from apbm_nav.sensors.kind import Channel
 
 _DOT = "[/._]"

@@ -14,7 +14,7 @@ import hatanaka
 import pyrtklib5 as rtklib
 
 from apbm_nav.config import Findings, InputError
-from apbm_nav.io.logs.text import read_blocks
+from apbm_nav.config.csv.text import read_blocks
 
 #: gzip, compress, bzip2 and zip.
 _ARCHIVES = (b"\x1f\x8b", b"\x1f\x9d", b"BZ", b"PK")

@@ -7,8 +7,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from apbm_nav.config import Array, InputError
+from apbm_nav.config.csv.table import Table
 from apbm_nav.geo.earth import track_to_map
-from apbm_nav.io.logs.table import Table
 from apbm_nav.learning.apbm.tracker import TRACKED, track
 from apbm_nav.tools.papers.common import table
 from apbm_nav.tracking import Choice, Position, Tracker

@@ -1,4 +1,4 @@
-"""The one reader of CSV files, however they were saved."""
+"""Named columns of a CSV file, however it was saved."""
 
 import math
 import re
@@ -9,9 +9,9 @@ from pathlib import Path
 import numpy as np
 
 from apbm_nav.config import Array, Findings, InputError
-from apbm_nav.io.logs.header import Header, find_header, first_lines, split_cells
-from apbm_nav.io.logs.naming import TIME_COLUMNS
-from apbm_nav.io.logs.text import decimal_mark, read_blocks, to_number, to_unix_time
+from apbm_nav.config.csv.header import Header, find_header, first_lines, split_cells
+from apbm_nav.config.csv.naming import TIME_COLUMNS
+from apbm_nav.config.csv.text import decimal_mark, read_blocks, to_number, to_unix_time
 
 _MAX_LINES_IN_A_CELL = 20
 #: A row that opens with one of these is not a comment.

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from apbm_nav.config import InputError
-from apbm_nav.io.logs.naming import (
+from apbm_nav.config.csv.naming import (
     PER_SECOND,
     TIME_COLUMNS,
     Label,
@@ -17,7 +17,7 @@ from apbm_nav.io.logs.naming import (
     unit_of,
     words_of,
 )
-from apbm_nav.io.logs.text import read_blocks
+from apbm_nav.config.csv.text import read_blocks
 
 MAX_TITLE_LINES = 200
 _DELIMITERS = ",;\t| "
