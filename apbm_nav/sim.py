@@ -10,6 +10,7 @@ from apbm_nav.sensors.magnetometer import Magnetometer
 from apbm_nav.sensors.odometry import Odometry
 from apbm_nav.sensors.orientation import Orientation
 from apbm_nav.sensors.pose import MapPose
+from apbm_nav.sensors.ranges import Ranges
 from apbm_nav.sensors.twist import Twist
 from apbm_nav.sensors.wheels import WheelSpeed
 
@@ -25,6 +26,7 @@ __all__ = [
     "MapPose",
     "Odometry",
     "Orientation",
+    "Ranges",
     "Satellites",
     "Scenario",
     "SimulatedLog",

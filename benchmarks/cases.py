@@ -49,6 +49,8 @@ ALL_CASES = {
         Case("wheels_only", _LAND),
         Case("racecar", _LAND, logs=_numbered("racecar", "1 3 4")),
         Case("crawler2", _LAND),
+        Case("plaza2", _LAND, is_tuned_on=True),
+        Case("labyrinth", _LAND, is_tuned_on=True),
         Case("beach", _LAND),
         Case("beach+vio", _LAND, logs=("beach",), sensors=_VIO),
         Case("city", _LAND, "tactical", is_tuned_on=True),
@@ -72,6 +74,7 @@ ALL_CASES = {
         Case(
             "nano", _AIR, logs=_numbered("nano_", "melon1 random1 chirp1"), has_made_up_gnss=True
         ),
+        Case("uwb", _AIR, logs=_numbered("uwb_", "circle sine_fast"), is_tuned_on=True),
         Case("room", _AIR, sensors=_VIO),
         Case("auv", logs=_numbered("auv", "1 2 3"), is_tuned_on=True, **_DIVE),
         Case("auv6", **_DIVE),

@@ -16,6 +16,8 @@
       drift: 0.003
     magnetometer:
       enabled: true
+    ranges:
+      scale_error: 0.02            # that of the speed of sound
     vehicle_model:
       enabled: true                # learns the cruise, for when the DVL loses the bottom
     noise:

@@ -15,6 +15,8 @@
       lever_arm_error: [0.05, 0.05, 0.05]  # a small frame leaves little room
     magnetometer:
       enabled: true                # gives the heading before take-off and in a hover
+    ranges:
+      scale_error: 0.005           # in a flight, a scale would pass for a height
     vehicle_model:
       enabled: true                # learns the drag and the wind
     noise:

@@ -144,6 +144,23 @@ class Aligner:
             std = TILT_STD if motion[MISSING] else min(std, MAX_LEVELLING_STD)
             pose = replace(pose, tilt=tilt, tilt_std=std)
 
+        bank = self._bank(pose, data, anchor, motion, status)
+        for number, (step, yaw, yaw_std) in enumerate(pose.mirrors, 1):
+            assert pose.place is not None
+            other = replace(pose, place=moved(pose.place, step), yaw=yaw, yaw_std=yaw_std)
+            for belief in self._bank(other, data, anchor, motion, status):
+                belief.mirror = number
+                bank.append(belief)
+        return bank
+
+    def _bank(
+        self,
+        pose: Pose,
+        data: AlignmentData,
+        anchor: Anchor,
+        motion: Array,
+        status: dict[str, AidStatus],
+    ) -> list[Belief]:
         def belief_at(yaw: float, yaw_std: float) -> Belief:
             belief = Belief(*self._prior(pose, yaw, yaw_std), motion, status.copy(), anchor)
             belief.learned, belief.started = data.learned, belief.t

@@ -103,6 +103,8 @@ class Belief:
     log_likelihood: float = 0.0
     #: This winner has been set against its opposite.
     is_challenged: bool = False
+    #: Which of the places that were possible it has started from: see `fusion.mirrors`.
+    mirror: int = 0
 
     @property
     def t(self) -> float:
@@ -126,7 +128,7 @@ class Belief:
             self.refined, self.followed, self.measured_at, self.at_rest, self.moving_until,
             self.quiet_since, self.cruise, self.stop, self.tracks.copy(), self.readings.copy(),
             self.last_misses.copy(), self.scatters, self.top_speed, self.last_loss, self.overruled,
-            self.log_likelihood, self.is_challenged,
+            self.log_likelihood, self.is_challenged, self.mirror,
         )  # fmt: skip
 
     def lose_frame(self) -> None:

@@ -16,6 +16,7 @@ from apbm_nav.fusion.anchor import Anchor
 from apbm_nav.fusion.belief import Belief, ClonedPose
 from apbm_nav.fusion.geometry import body_rate, body_velocity
 from apbm_nav.fusion.layout import Layout
+from apbm_nav.fusion.multilateration import Sightings
 from apbm_nav.fusion.observation import Observation
 from apbm_nav.fusion.pose import Pose
 from apbm_nav.fusion.view import Errors
@@ -124,6 +125,14 @@ class Model(Generic[Own]):
     def locate(self, row: Array) -> Pose | None:
         """What one row says of the pose by itself, with twice its σ. The filter can start there."""
         return None
+
+    def sightings(self, at: "Snapshot[Own]") -> Sightings | None:
+        """Ranges that may tell the place together, while that is unknown or in doubt."""
+        return None
+
+    def complaints(self, at: "Snapshot[Own]") -> dict[str, str]:
+        """By cause, what the user should know of one of the things that it measures."""
+        return {}
 
     def describe(self, learned: Any) -> dict[str, float | int | str]:
         """What its status shows beside the counts."""

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ import numpy as np
 from apbm_nav.config import Array, Settings, Stream, Tells
 from apbm_nav.config.imu import GRADES
 from apbm_nav.config.records import Tie
-from apbm_nav.fusion import heading
+from apbm_nav.fusion import heading, mirrors
 from apbm_nav.fusion.advice import Advice
 from apbm_nav.fusion.aid import Aid, Update
 from apbm_nav.fusion.alignment import Aligner
@@ -19,6 +20,7 @@ from apbm_nav.fusion.calibration import Calibration
 from apbm_nav.fusion.faults import is_shaken, note_loss
 from apbm_nav.fusion.kalman import is_finite
 from apbm_nav.fusion.layout import Layout
+from apbm_nav.fusion.placing import search
 from apbm_nav.fusion.pose import Pose, pose_of_record
 from apbm_nav.fusion.propagation import Propagator
 from apbm_nav.fusion.rest import RestDetector
@@ -132,6 +134,7 @@ class Navigator:
         self.calibration.extend()
         self._present = [aid for aid in self.aids if aid in aids or aid in self._present]
         self._placing = [aid.model for aid in self._present if aid.tells in Tells.PLACING]
+        self._ranging = [model for model in self._placing if model.tells is Tells.MAP_POSITION]
         for aid in self._present:
             aid.hold_unobservable(self.layout)
 
@@ -177,13 +180,19 @@ class Navigator:
             for belief in solution.bank:  # Else a false rest would pass for a wrong heading.
                 belief.at_rest = False
         constraint_updates = self._fuse_constraints(solution, increment)
-        if not solution.heading_known:
+        if mirrors.are_open(solution.bank):
+            narrow = partial(heading.narrowed, drives_forward=self._drives_forward)
+            solution.bank = bank = mirrors.narrowed(solution.bank, narrow)
+            solution.heading_known = mirrors.differ_in_height_alone(bank)
+        elif not solution.heading_known:
             self._seek_heading(solution)
         if self.calibration.loaded:
             for belief in solution.bank:
                 self.calibration.review(belief)
         if solution.next_alignment:
             self._step_off_earth(solution, increment)
+        if self._ranging and not solution.alignment:
+            self._seek_place(solution, increment)
         if not solution.alignment:
             self._realign_if_lost(solution, before, bool(measurements))
         if solution.alignment and solution.anchor is not before.anchor:
@@ -385,6 +394,13 @@ class Navigator:
             motion = increment.copy()
             motion[START] = motion[END] = t
             self._align(solution, motion)
+
+    def _seek_place(self, solution: Solution, increment: Array) -> None:
+        pose = search(solution, self._ranging, increment, self._behaviour.stays_level)
+        if pose:
+            kept = self._kept_pose(solution) if solution.next_alignment else solution.pose()
+            solution.anchor, pose = solution.anchor.tied(kept.in_body_axes(), pose)
+            solution.stop(pose)
 
     def _seek_heading(self, solution: Solution) -> None:
         leader = solution.bank[0]

@@ -46,6 +46,8 @@ class Pose:
     yaw_std: float = 0.0
     #: The states after the motion, or the first of them, and their covariance.
     calibration: tuple[Array, Array] | None = None
+    #: Other poses that the data allow as well: the ENU step to each, its yaw, and that one's σ.
+    mirrors: tuple[tuple[Vector, float, float], ...] = ()
 
     @property
     def tie(self) -> Tie:

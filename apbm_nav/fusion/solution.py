@@ -10,7 +10,7 @@ import numpy as np
 from apbm_nav.compiled import compiled
 from apbm_nav.config import Array
 from apbm_nav.config.records import STATE, Tie, Trust
-from apbm_nav.fusion import heading
+from apbm_nav.fusion import heading, mirrors
 from apbm_nav.fusion.alignment import AlignmentData
 from apbm_nav.fusion.anchor import Anchor
 from apbm_nav.fusion.belief import Belief
@@ -71,10 +71,16 @@ class Solution:
     imu_doubted_until: float = -math.inf
     #: As it was judged after the step.
     trust: Trust = Trust.STARTING
+    #: m. How far off the position may be, while ranges are heard that cannot yet tell the place.
+    place_doubt: float = 0.0
 
     @property
     def doubts_imu(self) -> bool:
         return bool(self.bank) and self.bank[0].t < self.imu_doubted_until
+
+    @property
+    def seeks_place(self) -> bool:
+        return self.place_doubt > 0 or (not self.heading_known and mirrors.are_open(self.bank))
 
     @property
     def status(self) -> dict[str, AidStatus]:
@@ -104,6 +110,7 @@ class Solution:
             self.imu_faults,
             self.imu_doubted_until,
             self.trust,
+            self.place_doubt,
         )
 
     def count_skipped(self, aid: str) -> None:
@@ -161,11 +168,11 @@ class Solution:
         """
         anchor, runs = self.anchor, not self.alignment
         speed_variance = self.bank[0].covariance.diagonal()[VELOCITY:ATTITUDE].max()
-        is_placed = anchor.datum is None or not anchor.tie.is_relative
+        is_placed = (anchor.datum is None and not self.place_doubt) or not anchor.tie.is_relative
         return (
             runs,
             runs and not self.is_held_at_start and speed_variance < KNOWN_SPEED_STD**2,
-            runs and is_placed and self.trust is not Trust.LOST,
+            runs and is_placed and self.trust is not Trust.LOST and not self.seeks_place,
             runs and self.heading_known and (is_placed or anchor.tie is Tie.HEADING),
         )
 
@@ -176,6 +183,8 @@ class Solution:
             covariance = inflated(
                 covariance, POSITION, np.abs(self.doubt[1]) * (1 - age / DOUBT_TIME)
             )
+        if self.place_doubt:
+            covariance = inflated(covariance, POSITION, np.full(3, self.place_doubt))
         if len(self.bank) > 1:
             return covariance + heading.doubt_about_leader(self.bank)
         if self.is_held_at_start and self.next_alignment:

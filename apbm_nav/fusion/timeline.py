@@ -7,6 +7,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from apbm_nav.config import Array, Findings, Stream, Tells
 from apbm_nav.fusion.aid import Update
 from apbm_nav.fusion.isolation import Isolator, Step
@@ -154,7 +156,12 @@ class Timeline:
     def _insert(self, measurements: list[Measurement], new: Measurement) -> None:
         place = bisect.bisect_left(measurements, self._order(new), key=self._order)
         if place < len(measurements) and self._order(measurements[place]) == self._order(new):
-            self._findings.drop(new.stream, 1, "repeat a stamp")
+            old = measurements[place]
+            if new.stream.shared_stamps and not np.isin(new.row[:, 1], old.row[:, 1]).any():
+                rows = np.concatenate([old.row, new.row])  # A table may come a row at a time.
+                measurements[place] = Measurement(old.t, old.stream, rows[rows[:, 1].argsort()])
+            else:
+                self._findings.drop(new.stream, 1, "repeat a stamp")
         else:
             measurements.insert(place, new)
 

@@ -79,7 +79,8 @@ class Mountings:
         placed = placements(links.values(), frames, self._settings, Findings())
         # Rounding noise is not worth a restart.
         implied = {
-            name: tuple(round(number, 9) for number in value) for name, value in placed.items()
+            name: value if isinstance(value, str) else tuple(round(number, 9) for number in value)
+            for name, value in placed.items()
         }
         changed: dict[str, object] = {
             n: v for n, v in implied.items() if v != self._applied.get(n, ZERO)

@@ -95,7 +95,7 @@ def _rows(
     lap, previous = 0, -math.inf
     for table in tables:
         rows = [(row[0], row[1:]) for row in table.tolist()]
-        if stream.shared_stamps:
+        if stream.shared_stamps and not stream.named_by_frame:
             rows = [(epoch.item(0), epoch[:, 1:]) for epoch in epochs(table)]
         for t, values in rows:
             if abs(t := t + shift) < LAST_STAMP:

@@ -80,7 +80,7 @@ class Sensors:
         """The message as rows; none if the stage is not to have it."""
         if self._types[stream] == IMU_TYPE:
             message = read_imu(message[0])
-        frame = frame_name(message.header.frame_id)
+        frame = "" if stream.named_by_frame else frame_name(message.header.frame_id)
         if stream is INITIAL_POSE:
             followed = self._settings.text("frames.map") if frame else frame
         else:

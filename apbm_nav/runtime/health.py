@@ -8,6 +8,7 @@ from apbm_nav.config.records import SILENT_AFTER, Tie
 from apbm_nav.fusion.aid import Aid
 from apbm_nav.fusion.calibration import Calibration
 from apbm_nav.fusion.layout import Layout
+from apbm_nav.fusion.model import Snapshot
 from apbm_nav.fusion.solution import Solution
 
 #: An aid is troubled if it is rejected this often, out of at least so many tries.
@@ -109,6 +110,9 @@ def warn_of_trouble(
                 f"{status.last_fault:.1f}: the other sensors agree with the IMU, and it does not. "
                 "It is used again once it agrees. `apbm-nav check` may find the cause.",
             )
+        for leader in solution.bank[:1] if solution.heading_known else ():
+            for cause, text in aid.model.complaints(Snapshot(leader, aid.model)).items():
+                findings.warn(f"{name} {cause}", f"{name}: {text}")
         if aid.failure:
             findings.warn(
                 f"{name} model", f"The model of {name} has failed on a row: {aid.failure}"

@@ -49,6 +49,8 @@ class TrustJudge:
             return Trust.LOST, self._lost[1]
         if solution.alignment:
             return Trust.STARTING, "levelling"
+        if solution.seeks_place:
+            return Trust.STARTING, "the ranges allow more than one place: move, and turn"
         if solution.is_held_at_start:
             return Trust.STARTING, "nothing has yet told how the vehicle moves"
         std = math.sqrt(leader.covariance.item(0, 0) + leader.covariance.item(1, 1))

@@ -12,7 +12,7 @@ from apbm_nav.sensors.kind import Channel, Kind, Sensor
 #: Measurements with one stamp are fused in this order. The kinds of other packages follow.
 _MODULES = (
     "imu", "gnss", "dvl", "wheels", "height", "magnetometer", "heading", "odometry", "orientation",
-    "pose", "twist",
+    "pose", "twist", "ranges",
 )  # fmt: skip
 #: Files of a log folder, and statuses, that belong to no sensor.
 _RESERVED = (
@@ -20,6 +20,8 @@ _RESERVED = (
     "nonholonomic zero_velocity zero_rate alike_gyros vehicle_model vibration_speed "
     "trust datum calibration"
 )
+#: These default sensors give way to a sensor of another kind that has their name.
+_YIELDING = ("ranges", "airspeed")
 _NAME = re.compile(r"[A-Za-z](_?[A-Za-z0-9]){0,40}")
 
 
@@ -57,6 +59,12 @@ def sensors_in(given: Mapping[str, object]) -> list[Sensor]:
     """The default sensors, and those that `given` names, by kind and name."""
     load_plugins()
     defaults = {kind.default: kind.sensor(kind.default) for kind in KINDS.values() if kind.default}
+    for name in _YIELDING:
+        if name in defaults and given.get(f"sensors.{name}.kind") not in (
+            None,
+            defaults[name].kind.name,
+        ):
+            del defaults[name]
     sensors, taken = list(defaults.values()), dict.fromkeys(_RESERVED.split(), "the navigator")
     for sensor in sensors:
         taken |= dict.fromkeys(_names_of(sensor), f"the default {sensor.kind.name} sensor")

@@ -63,6 +63,8 @@ class Channel(Stream):
     encode: Callable[[Any, Sequence[float]], None] | None = None
     #: The field that names its frame in /tf_static. Empty: it is not placed from there.
     placed_by: str = "header.frame_id"
+    #: A message is one row of a table, and its frame_id names a beacon, not the sensor.
+    named_by_frame: bool = False
     #: A field of those messages whose z is down by definition, unless a mounting is given.
     z_down_if: str = ""
     #: Types that so many other sensors send that a bag's topic is never chosen by them.

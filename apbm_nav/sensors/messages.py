@@ -104,7 +104,8 @@ def cloud_table(cloud: Any, columns: Sequence[str], required: Sequence[str]) -> 
 def decode_rows(channel: Channel, type_name: str, message: Any) -> list[list[float]]:
     """The message in the columns of `channel`. Raises ValueError if it holds something else."""
     values = channel.messages[type_name](message)
-    return values if channel.shared_stamps else [[seconds_of(message.header.stamp), *values]]
+    is_table = channel.shared_stamps and not channel.named_by_frame
+    return values if is_table else [[seconds_of(message.header.stamp), *values]]
 
 
 def set_variances(covariance: Any, stds: Sequence[float]) -> None:

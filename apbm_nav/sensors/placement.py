@@ -1,6 +1,7 @@
 """Mountings and lever arms from /tf_static, for bags and live nodes alike."""
 
 import math
+import re
 from collections.abc import Collection, Iterable, Mapping
 from operator import attrgetter
 from typing import Any
@@ -60,6 +61,8 @@ class ZDownFrame(str):
 
 def frame_of(channel: Channel, message: Any) -> str:
     """The frame in which a message says that its sensor sits. Empty if it does not say."""
+    if channel.named_by_frame:
+        return ""
     field = channel.placed_by if hasattr(message, channel.placed_by.partition(".")[0]) else ""
     if not field and channel.tells in Tells.MAP_POSE | Tells.RELATIVE_POSE:
         return ""  # Its header names the frame that the pose is in.
@@ -72,15 +75,19 @@ def placements(
     frames: Mapping[Channel, str],
     settings: Settings,
     findings: Findings,
-) -> dict[str, Triple]:
+) -> dict[str, Triple | str]:
     """The values of those mountings and lever arms that the settings leave at zero.
 
     `frames` are from `frame_of`. A sensor that /tf_static could place, and does not, is named.
     """
-    placed: dict[str, Triple] = {}
+    placed: dict[str, Triple | str] = {}
     for channel, stated in frames.items():
         if channel.part or not channel.placed_by:
             continue
+        if channel.named_by_frame:
+            placed |= _beacon_places(transforms, channel, settings)
+            if not settings.text(channel.setting("frame")):
+                continue
         names = [channel.setting("mounting"), channel.setting("lever_arm")]
         unset = [n for n in names if n in settings.schema and not settings.vector(n).any()]
         frame, base = settings.text(channel.setting("frame")) or stated, settings.text(_BASE)
@@ -95,6 +102,22 @@ def placements(
         if unset and transforms and not is_of_base and channel.is_enabled(settings):
             findings.warn(f"{channel.name} placement", _unplaced(channel, frame, base, unset))
     return placed
+
+
+def _beacon_places(
+    transforms: Collection[Any], channel: Channel, settings: Settings
+) -> dict[str, str]:
+    """Every frame that is fixed in the map may be a beacon."""
+    if any(settings.text(channel.setting(key)) for key in ("beacons", "places")):
+        return {}
+    frames = sorted({frame_name(link.child_frame_id) for link in transforms})
+    places = (
+        "{} {:.4f} {:.4f} {:.4f}".format(frame, *pose[1])
+        for frame in frames
+        if re.fullmatch(r"[^\s;]+", frame)
+        if (pose := mounting_from_transforms(transforms, settings.text("frames.map"), frame))
+    )
+    return {channel.setting("places"): text} if (text := "; ".join(places)) else {}
 
 
 def _unplaced(channel: Channel, frame: str, base: str, unset: list[str]) -> str:

@@ -1,6 +1,7 @@
 """A sensor's rows from columns in memory, which are named like those of a log folder's files."""
 
 import math
+import re
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
@@ -9,9 +10,13 @@ import numpy as np
 
 from apbm_nav.config import Array, Findings, InputError, Settings
 from apbm_nav.sensors import inputs_of
+from apbm_nav.sensors.beacons import beacon_number
 from apbm_nav.sensors.gnss.satellites import satellite_number
 from apbm_nav.sensors.imu import IMU, is_wanted, needed_imu_columns
 from apbm_nav.sensors.kind import Channel
+
+#: The columns that may hold names, and what turns a name into a number.
+WORDS = {"sat": satellite_number, "beacon": beacon_number}
 
 
 def files_of(channels: Iterable[Channel]) -> dict[str, list[Channel]]:
@@ -85,8 +90,10 @@ def _columns(name: str, table: Any, parts: Sequence[Channel]) -> dict[str, Array
 def _numbers(where: str, values: Any, column: str = "") -> Array:
     try:
         values = np.asarray(values)
-        if column == "sat" and values.dtype.kind in "OU":
-            values = np.array([satellite_number(v) if str(v)[:1].isalpha() else v for v in values])
+        if column in WORDS and values.dtype.kind in "OU":
+            is_number = re.compile(r"[\d.]+").fullmatch
+            words = [v if is_number(str(v)) else WORDS[column](str(v)) for v in values.ravel()]
+            values = np.reshape(np.array(words, dtype=float), values.shape)
         if values.dtype.kind in "mMc":  # These would turn into numbers, but not the ones meant.
             raise TypeError(f"it holds {values.dtype}")
         return values.astype(float)

@@ -26,6 +26,7 @@ from apbm_nav.learning.vibration.model import speed_jacobian
 EVERYTHING = {name: True for name in make_settings().schema if name.endswith(".enabled")} | {
     f"sensors.another_{kind}.kind": kind for kind in KINDS if KINDS[kind].models
 }
+EVERYTHING |= {f"sensors.{name}.places": "205 30 -20 4" for name in ("ranges", "another_range")}
 CASES = [
     *(
         (aid.name, "land_vehicle", coupling)
@@ -92,6 +93,8 @@ def differences(function, state, sizes):
 
 def row_for(aid, state):
     """The stream's example, with the angles of `state`: their errors are linear only when small."""
+    if aid.tells is Tells.MAP_POSITION:
+        return np.array([100.0, 205, 36.0, np.nan])
     row = np.append(100.0, np.array(aid.stream.example, ndmin=2)[-1])
     angles = Rotation.from_rotvec(state[6:9]).as_euler("xyz")
     for column, angle in zip(("roll", "pitch", "yaw"), angles, strict=True):

@@ -37,6 +37,8 @@ _ALIASES: Mapping[str, Sequence[str]] = {
     "lon": ("longitude|lng|long", "(gps|gnss)lon(gitude)?"),
     "alt": ("altitude", "(gps|gnss)alt(itude)?|altitudewgs84", "height|elevation|ele"),
     "sat": ("satellite|prn|sv",),
+    "beacon": ("anchor|beaconid|anchorid|transponder", "id|name"),
+    "range": ("distance",),
     "speed": ("wheelspeed|velocity",),
     "course": ("bearing|direction",),
     "horizontal_accuracy": ("accuracy",),
@@ -72,7 +74,7 @@ _FACTORS: Mapping[str, Mapping[str, float]] = {
         "cm/s": 1e-2,
         "mm/s": 1e-3,
     },
-    "alt|height|[xyz]|.*_accuracy": {"km": 1e3, "ft": 0.3048, "cm": 1e-2, "mm": 1e-3},
+    "alt|height|range|[xyz]|.*_accuracy": {"km": 1e3, "ft": 0.3048, "cm": 1e-2, "mm": 1e-3},
     "vertical_accuracy": {"°": 1.0},  # phyphox has this wrong unit over its metres.
 }
 #: Loggers that state no units, by a column that only they write. This one is Sensor Logger's.

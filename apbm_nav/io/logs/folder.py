@@ -29,6 +29,8 @@ from apbm_nav.sensors.kind import Channel
 from apbm_nav.sensors.reference import REFERENCE
 from apbm_nav.sensors.tables import files_of
 
+BEACONS_FILE = "beacons.csv"
+
 
 def read_folder(
     path: Path, paths: Sequence[Path], channels: Sequence[Channel], settings: Settings
@@ -64,7 +66,13 @@ def read_folder(
             tables |= read_file(by_name[ONBOARD.file], [ONBOARD], findings)
         except InputError as error:  # It is only for comparison.
             findings.warn("onboard", f"{error}. It is left out.")
-    return Log(path, tables, {c: entry.source for c, entry in found.items()}, findings)
+    implied = {
+        channel.setting("beacons"): str(by_name[BEACONS_FILE])
+        for channel in tables
+        if channel.named_by_frame and BEACONS_FILE in by_name
+        if not any(settings.text(channel.setting(key)) for key in ("beacons", "places"))
+    }
+    return Log(path, tables, {c: entry.source for c, entry in found.items()}, findings, implied)
 
 
 class _Folder:

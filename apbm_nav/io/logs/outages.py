@@ -107,7 +107,7 @@ def withhold(
     own = [at for at, name in enumerate(names) if name == stream.sensor.name] + [0] * is_receiver
     outages = outages[np.isin(outages[:, 3], own), :3] - [time_offset, time_offset, 0]
     starts, ends = np.sort(outages[:, 0]), np.sort(outages[:, 1])
-    sky = Sky() if stream.shared_stamps and outages[:, 2].any() else None
+    sky = Sky() if is_receiver and stream.shared_stamps and outages[:, 2].any() else None
     for rows in chunks:
         # In the clear, as many outages have ended as have begun.
         clear = starts.searchsorted(rows[:, 0]) == ends.searchsorted(rows[:, 0])

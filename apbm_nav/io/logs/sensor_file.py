@@ -12,8 +12,8 @@ from apbm_nav.config.spool import Spool
 from apbm_nav.io.logs import rtklib
 from apbm_nav.io.logs.ordering import in_stamp_order
 from apbm_nav.io.logs.phones import LOCATION_COLUMNS, with_location
-from apbm_nav.sensors.gnss.satellites import satellite_number
 from apbm_nav.sensors.kind import Channel
+from apbm_nav.sensors.tables import WORDS
 
 
 def read_file(
@@ -64,7 +64,7 @@ def _table(
     is_phone = "lat" in required and accuracy in likeliest_header(path, ("lat", accuracy)).places
     optional += LOCATION_COLUMNS * is_phone
     optional = [name for name in dict.fromkeys(optional) if name not in required]
-    table = Table(path, required, optional, findings, words={"sat": satellite_number})
+    table = Table(path, required, optional, findings, words=WORDS)
     if (any_of := main.components.split()) and not set(table.present) & set(any_of):
         raise InputError(f"{path} has none of the columns {', '.join(any_of)}")
     for part in parts[1:]:

@@ -14,6 +14,7 @@ from apbm_nav.sensors.magnetometer import Magnetometer
 from apbm_nav.sensors.odometry import Odometry
 from apbm_nav.sensors.orientation import Orientation
 from apbm_nav.sensors.pose import MapPose
+from apbm_nav.sensors.ranges import Ranges
 from apbm_nav.sensors.simulation import SimulatedSensor, check_range
 from apbm_nav.sensors.twist import Twist
 from apbm_nav.sensors.wheels import WheelSpeed
@@ -77,6 +78,7 @@ class Scenario:
     dvl: Dvl | None = None
     height: Height | None = None
     magnetometer: Magnetometer | None = None
+    ranges: Ranges | None = None
     #: Further sensors, by the names that the settings give them.
     sensors: Mapping[str, SimulatedSensor] = field(default_factory=dict, hash=False)
     #: `differential`, `skid` or `omni` makes the land vehicle a slow robot. None: it is a car.
@@ -155,6 +157,16 @@ VARIANTS = {
         grade="consumer",
         dvl_outages=((200.0, 230.0), (300.0, 330.0), (400.0, 430.0), (500.0, 530.0)),
         outage_period=600.0,
+    ),
+    "auv_lbl": replace(
+        SCENARIOS["auv"],
+        grade="industrial",
+        gnss=None,
+        ranges=Ranges(
+            rate=0.5,
+            std=0.3,
+            beacons=((-150, -120, -80), (300, -100, -82), (280, 320, -79), (-130, 300, -81)),
+        ),
     ),
 }
 

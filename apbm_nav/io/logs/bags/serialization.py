@@ -25,6 +25,10 @@ _WATER_LINKED = (
     f"std_msgs/Header header, float64 time, {_VECTOR} velocity, float64 fom, {{}}float64 altitude, "
     "dvl_msgs/DVLBeam[] beams, bool velocity_valid, int64 status, {}string form"
 )
+_RANGE = (
+    "std_msgs/Header header, uint8 radiation_type, float32 field_of_view, float32 min_range, "
+    "float32 max_range, float32 range"
+)
 _COVARIANCE, _TIMES = (
     "float64[] covariance, ",
     "int64 time_of_validity, int64 time_of_transmission, ",
@@ -32,6 +36,7 @@ _COVARIANCE, _TIMES = (
 
 #: Bags recorded before Iron carry no definitions. These are the versions in circulation.
 _VERSIONS = {
+    "sensor_msgs/msg/Range": [f"{_RANGE}, float32 variance", _RANGE],
     "marine_acoustic_msgs/msg/Dvl": [_MARINE_DVL],
     "dvl_msgs/msg/DVL": [
         _WATER_LINKED.format(_COVARIANCE, _TIMES),
@@ -73,13 +78,14 @@ def _parsers(channel: Connection) -> Iterator[Callable[[bytes], Any]]:
     elif channel.encoding != "cdr":
         raise ValueError(f"the encoding {channel.encoding!r} is not supported")
     elif name not in _VERSIONS:
-        # The standard types that are read here are the same in every ROS 2 distribution.
+        # The other standard types that are read here are the same in every ROS 2 distribution.
         yield partial(standard_store().deserialize_cdr, typename=name)
     elif channel.definition:
         yield partial(_own_store(name, channel.definition).deserialize_cdr, typename=name)
     else:
         for fields in _VERSIONS[name]:
             store = get_typestore(Stores.ROS2_HUMBLE)
+            store.fielddefs.pop(name, None)
             store.register(get_types_from_msg(_BEAM.replace(", ", "\n"), "dvl_msgs/msg/DVLBeam"))
             store.register(get_types_from_msg(fields.replace(", ", "\n"), name))
             yield partial(store.deserialize_cdr, typename=name)

@@ -73,6 +73,7 @@ class SensorSink(Sink):
 
     def take(self, message: Any) -> None:
         frame = frame_name(message.header.frame_id)
+        frame = "" if any(stream.named_by_frame for stream in self._batches) else frame
         if self.frame is None:
             self.frame = frame
             self.placed = {stream: frame_of(stream, message) for stream in self._batches}
