@@ -55,6 +55,10 @@ ROS_SETTINGS = [
 
 LEARNING_SETTINGS = [
     text(
+        "memory_file", "",
+        "The memory to start from, as `run` or `learn` wrote it. `save_calibration` writes it too.",
+    ),
+    text(
         "noise.policy", "fixed",
         "How Q and R are chosen: as configured, by matching the innovations, or by a network.",
         ("fixed", "matching", "learned"),

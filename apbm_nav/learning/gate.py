@@ -34,6 +34,10 @@ class Gate(NamedTuple):
             gain += (math.tanh(score) - gain) / min(trials, _MEMORY)
         return Gate(trials, gain)
 
+    def recalled(self) -> "Gate":
+        """For another run: as open as it was, but a few new trials can overturn it."""
+        return Gate(min(self.trials, _ENOUGH), self.gain)
+
     def values(self) -> dict[str, float | int | str]:
         """For a status."""
         return {

@@ -5,6 +5,9 @@ from typing import Any, NamedTuple
 
 from apbm_nav.config.calibration import CALIBRATION
 
+#: The names of the learners.
+VEHICLE_MODEL, VIBRATION, PCI = "vehicle_model", "vibration_speed", "pci_azimuth"
+
 
 class Memory(NamedTuple):
     #: Calibration and noise, by their names in calibration.yaml: each value as text, and its unit.

@@ -49,10 +49,14 @@ def load_model(
             f"{path}: has format {found_version}, newer than the {version} that this release "
             "reads: update apbm_nav"
         )
-    for name, shape in shapes.items():
-        if not _fits(arrays.get(name), shape):
-            raise InputError(f"{path}: is damaged: {name} is missing, misshapen or not finite")
+    if name := misfit(arrays, shapes):
+        raise InputError(f"{path}: is damaged: {name} is missing, misshapen or not finite")
     return arrays
+
+
+def misfit(arrays: Mapping[str, np.ndarray], shapes: Mapping[str, tuple[int | None, ...]]) -> str:
+    """The first of `shapes` that is missing, misshapen or not finite, if any."""
+    return next((name for name, shape in shapes.items() if not _fits(arrays.get(name), shape)), "")
 
 
 def _fits(array: np.ndarray | None, shape: tuple[int | None, ...]) -> bool:

@@ -1,6 +1,7 @@
 """`Estimator`: every stage in one process. Programs, `navigate` and `run` all go through it."""
 
 import math
+import os
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from functools import reduce
@@ -21,7 +22,7 @@ from apbm_nav.runtime.schedule import BLOCK, Queue, blocks_of, end_of_block
 from apbm_nav.runtime.stage import Stage
 from apbm_nav.runtime.stages.aiding import AidingStage
 from apbm_nav.runtime.stages.ins import InsStage
-from apbm_nav.runtime.wiring import build_stage, running_nodes, successor
+from apbm_nav.runtime.wiring import build_stage, memory_path, running_nodes, successor
 from apbm_nav.sensors.imu import IMU
 from apbm_nav.sensors.kind import Channel
 from apbm_nav.sensors.tables import Tables

@@ -15,6 +15,8 @@ class Stage(ABC):
 
     inputs: tuple[Stream, ...]
     outputs: tuple[Stream, ...]
+    #: What `memory_file` held at the start. Each successor gets it too.
+    stored = Memory()
 
     def __init__(self) -> None:
         self.findings = Findings()

@@ -41,7 +41,7 @@ VEHICLE_SETTINGS = [
         "vehicle_model.enabled", False,
         "Learn how this vehicle moves, as an aid for outages and as the sideslip filter's tyres.",
     ),
-    flag("vehicle_model.network", True, "False keeps the model's physics, and drops its network."),
+    flag("vehicle_model.network", True, "Use the network in `memory_file`, if it has one."),
     number("vehicle_model.gate", 4.0, "σ", 1, 1000, "Reject an innovation larger than this."),
     flag(
         "vibration_speed.enabled", True,

@@ -2,27 +2,22 @@
 
 import numpy as np
 
-from apbm_nav.compiled import compiled
 from apbm_nav.config import Array, Tells
 from apbm_nav.fusion.navigator import Behaviour
 from apbm_nav.vehicles.profile import (
     FORWARD_FORCE,
-    LATE_YAW_RATE,
     LEFT_FORCE,
     PITCH_RATE,
     ROLL_RATE,
-    UNITS,
     YAW_RATE,
     Dynamics,
     Profile,
-    put_network,
 )
 
 
-@compiled
 def _car(s: Array) -> tuple[Array, float]:
     """Tyres slip in proportion to the side force, and the body rolls and pitches on its springs."""
-    terms = np.zeros((2, 2, 4 + UNITS))
+    terms = np.zeros((2, 2, 4))
     fixed, per_speed = terms[0], terms[1]
     per_speed[0, 0], fixed[0, 1], per_speed[0, 2], fixed[0, 3] = (
         1.0,
@@ -36,9 +31,6 @@ def _car(s: Array) -> tuple[Array, float]:
         s[FORWARD_FORCE],
         s[ROLL_RATE],
     )
-    put_network(
-        per_speed, (s[FORWARD_FORCE] / 2, s[LEFT_FORCE] / 2, s[YAW_RATE] * 4, s[LATE_YAW_RATE] * 4)
-    )
     return terms, 1 + (s[YAW_RATE] / 0.3) ** 2 + (s[PITCH_RATE] / 0.1) ** 2
 
 
@@ -46,7 +38,7 @@ PROFILE = Profile(
     name="land_vehicle",
     behaviour=Behaviour(steers=True, stays_level=True),
     dynamics=Dynamics(
-        _car, 1, ((0, 0, 0.004, 1.0), (0, 1.5, 0.005, 0.3)), 0.001,
+        _car, 1, ((0, 0, 0.004, 1.0), (0, 1.5, 0.005, 0.3)),
         lasting_std=(0.01, 0.01), lasting_time=3.0, white_std=0.02, interval=0.19, trial_time=2.0,
         on_wheels=True,
     ),

@@ -1,55 +1,33 @@
 """What one kind of vehicle is like. Its default settings are in `config/NAME.yaml`.
 
-Its dynamics give its velocity through the air, water or road, in body axes.
-Each axis is a weighted sum of terms, first those that physics suggests and then the outputs of a
-small network. A term is `fixed + per_speed·u`, where u is the forward speed, and both parts come
-from the IMU alone. The network's hidden layer is fixed, so the model is linear in what it learns.
+Its dynamics give its velocity through the air, water or road, in body axes. Each axis is a weighted
+sum of the terms that physics suggests. A term is `fixed + per_speed·u`, where u is the forward
+speed, and both parts come from the IMU alone. So the model is linear in what it learns.
 """
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from apbm_nav.compiled import compiled
 from apbm_nav.config import Array, Tells
 from apbm_nav.fusion.navigator import Behaviour
 from apbm_nav.inertial.increments import END, FORCE, RATE, START
 
-#: Smoothed signals: rate, force, the yaw rate with a lag, and its size with a longer one.
+#: The signals: the mean rate and force, the yaw rate with a lag, and its size with a longer one.
 ROLL_RATE, PITCH_RATE, YAW_RATE, FORWARD_FORCE, LEFT_FORCE, UP_FORCE = range(6)
 LATE_YAW_RATE, TURNING, SIGNALS = range(6, 9)
-_TIME_CONSTANTS = (0.02, 0.02, 0.02, 0.15, 0.15, 0.15, 2.0, 4.0)
-
-UNITS = 4
-#: Four inputs and an offset. This generator gives the same numbers in every numpy.
-_HIDDEN = np.random.RandomState(0).normal(size=(UNITS, 5)) / 2
+_LAGS = np.array([2.0, 4.0])
 
 
-@compiled
-def followed(signals: Array, increment: Array, latest: Array, fresh: bool) -> Array:
-    """The smoothed signals after one more increment. `latest` has the rate at its end."""
-    result, dt = signals.copy(), increment[END] - increment[START]
-    for i in range(SIGNALS):
-        value = latest[RATE + i] if i < FORWARD_FORCE else increment[FORCE + i - FORWARD_FORCE]
-        value = increment[RATE + 2] if i >= LATE_YAW_RATE else value
-        value = abs(value) if i == TURNING else value
-        result[i] += (value - result[i]) * (
-            1.0 if fresh else 1 - math.exp(-dt / _TIME_CONSTANTS[i])
-        )
-    return result
-
-
-@compiled
-def put_network(terms: Array, inputs: tuple[float, float, float, float]) -> None:
-    """Fill the last columns. Every output is zero where the inputs are."""
-    for unit in range(UNITS):
-        total = _HIDDEN[unit, 4]
-        for i in range(4):
-            total += _HIDDEN[unit, i] * inputs[i]
-        for axis in range(len(terms)):
-            terms[axis, unit - UNITS] = math.tanh(total) - math.tanh(_HIDDEN[unit, 4])
+def followed(signals: Array | None, increment: Array) -> Array:
+    """The signals of `increment`, from those of the one before it."""
+    yaw_rate = increment.item(RATE + 2)
+    late = np.array([yaw_rate, abs(yaw_rate)])
+    if signals is not None:
+        kept = np.exp((increment[START] - increment[END]) / _LAGS)
+        late += (signals[LATE_YAW_RATE:] - late) * kept
+    return np.concatenate([increment[RATE : FORCE + 3], late])
 
 
 @dataclass(frozen=True)
@@ -60,7 +38,6 @@ class Dynamics:
     first_axis: int
     #: Per axis, the spread of each physical weight before anything is learned.
     weight_std: tuple[tuple[float, ...], ...]
-    network_std: float
     #: What the model leaves over in calm motion, in m/s: a part that lasts for `lasting_time`
     #: seconds, and the error of a one-second mean. Trials scale both.
     lasting_std: tuple[float, ...]
@@ -74,10 +51,21 @@ class Dynamics:
     flow_walk: float = 0.0
     #: The usual value of each axis' second weight.
     usual_weight: float = 0.0
+    #: For a body whose second term is its drag: the spreads of a and b. Its velocity v then counts
+    #: as v·(1 + a + b·|v|). A weight on the force would be biased to zero by the force's noise.
+    drag_std: tuple[float, ...] = ()
+    #: It holds for every vehicle of this kind. So it is used from the start, with no trials.
+    is_prior: bool = False
     #: The first weight is a cruising speed, which the pilot may change.
     holds_speed: bool = False
     #: It refines the constraint that wheels roll, shares its states, and needs it to be on.
     on_wheels: bool = False
+
+    @property
+    def spreads(self) -> Array:
+        """Of all that it learns: the weights, axis by axis, and then the drag."""
+        weights = np.array(self.weight_std, dtype=float)
+        return np.append(weights[weights > 0], self.drag_std)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -154,6 +154,7 @@ def test_an_earlier_report_is_not_left_beside_new_results(log, earlier):
     trajectory_of(log, earlier)
     assert sorted(contents(earlier)) == [
         "calibration.yaml",
+        "memory.npz",
         "noise.yaml",
         "notes.txt",
         "summary.json",
@@ -174,7 +175,7 @@ def test_exports_come_with_the_run_and_go_with_the_next(brief, tmp_path):
     rows = np.loadtxt(trajectory_of(brief, tmp_path, "--smooth", *EXPORTS)[1:], delimiter=",")
     summary = summary_in(tmp_path)
     assert sorted(contents(tmp_path)) == sorted(summary["files"])
-    assert len(summary["files"]) == 12
+    assert len(summary["files"]) == 13
     ours, truth = (np.loadtxt(tmp_path / f"{n}.tum") for n in ("trajectory", "reference_in_map"))
     for poses, places in ((ours, rows), (truth, drive().reference[: len(truth)])):
         expected = pymap3d.geodetic2enu(*places[:, 1:4].T, *summary["log"]["map_origin"])
@@ -182,6 +183,7 @@ def test_exports_come_with_the_run_and_go_with_the_next(brief, tmp_path):
     trajectory_of(brief, tmp_path, EXPORTS[1])
     assert set(contents(tmp_path)) == {
         "calibration.yaml",
+        "memory.npz",
         "noise.yaml",
         "summary.json",
         "trajectory.csv",

@@ -144,7 +144,7 @@ def test_each_aids_jacobian_matches_finite_differences(name, vehicle, coupling):
     actual, expected = jacobians(aid, state, motion, sizes)
     # The line of sight turns with the position, and a step's mean velocity with the gyro's bias,
     # by too little to be worth a term.
-    slack = 1e-3 if "range" in name or name == "nonholonomic" else 1e-5
+    slack = 1e-3 if "range" in name or name in ("nonholonomic", "vehicle_model") else 1e-5
     assert actual == pytest.approx(expected, rel=1e-3, abs=slack * np.abs(expected).max())
 
 

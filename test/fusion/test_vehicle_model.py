@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 from navigation import Run, simulated
 
-from apbm_nav.config.records import RESIDUAL
 from apbm_nav.sim import SCENARIOS
 
 
@@ -39,11 +38,14 @@ def test_a_mems_auv_drifts_half_as_far_without_bottom_lock():
     assert plain.count("dvl", "resets") == 0
 
 
-def test_a_model_that_was_never_taught_is_not_used():
-    run = Run(simulated("quadrotor"), outages=[(9, 70)])
+def test_drag_holds_a_quadrotor_that_loses_its_fixes_before_the_trials_can_count():
+    on, off, run, _ = drifts(simulated("quadrotor", duration=45.0), [(13, 43)])
+    assert run.count("vehicle_model", "trials") < 3
+    assert on < 0.7 * off
+    assert run.error_over_sigma(13, 43) < 2
+
+
+def test_an_auv_model_that_was_never_taught_is_not_used():
+    run = Run(simulated("auv_mems", duration=40.0), outages=[(9, 40), (9, 40, 0, 1)])
     assert run.count("vehicle_model", "in_outages").startswith("not used")
-    t, aid = run.output[RESIDUAL][:, :2].T
-    assert (
-        t[aid == [aid.name for aid in run.estimator.navigator.aids].index("vehicle_model")]
-        < run.start + 11
-    ).all()
+    assert (run.residuals("vehicle_model")[:, 0] < 11).all()

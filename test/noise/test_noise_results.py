@@ -42,7 +42,7 @@ def test_the_file_gives_the_learned_noise_with_no_learning(log, learned, tmp_pat
 
 
 def test_the_next_run_starts_from_the_noise_in_its_calibration(log, learned, tmp_path):
-    (tmp_path / "calibration.yaml").write_text(learned.calibration)
+    (tmp_path / "calibration.yaml").write_text(learned.memory.calibration_text())
     result = run(log, "imu.grade=tactical", config=tmp_path / "calibration.yaml")
     stream = Slots(result.aids).stream
     first, last = result.history.rows(stream)[0], learned.history.rows(stream)[-1]

@@ -14,7 +14,11 @@ from nav_msgs.msg import Odometry
 from sensor_msgs.msg import NavSatFix
 from std_srvs.srv import Empty, Trigger
 
-from apbm_nav.ros.edges.aiding import save_text
+from apbm_nav.learning.memory import Memory
+from apbm_nav.learning.memory_file import load_memory
+from apbm_nav.ros.edges.aiding import save_learned
+from apbm_nav.runtime.configuration import make_settings
+from apbm_nav.vehicles import PROFILES
 
 live = pytest.mark.live
 
@@ -131,11 +135,14 @@ def test_without_the_types_the_nodes_offer_the_other_services(graph, tmp_path):
 
 
 def test_a_calibration_is_saved_whole_or_the_reason_is_given(tmp_path):
-    path = tmp_path / "new" / "calibration.yaml"
-    for text in ("imu: {grade: tactical}\n", "# µ\n"):
-        assert save_text(text, path) == (True, str(path))
-        assert path.read_text(encoding="utf-8") == text
-    assert list(path.parent.iterdir()) == [path]
-    saved, reason = save_text("x", path / "below_a_file.yaml")
+    path, file = tmp_path / "new" / "calibration.yaml", tmp_path / "new" / "memory.npz"
+    settings = make_settings({"calibration_file": str(path), "memory_file": str(file)})
+    for value in ("0.1 +- 0.01", "0.2 +- 0.01"):
+        memory = Memory({"gnss_delay": (value, "µs")})
+        assert save_learned(memory, settings) == (True, f"{path} and {file}")
+        assert path.read_text(encoding="utf-8") == memory.calibration_text()
+        assert load_memory(file, PROFILES["land_vehicle"]) == memory
+    assert set(path.parent.iterdir()) == {path, file}
+    saved, reason = save_learned(memory, make_settings({"calibration_file": f"{path}/below.yaml"}))
     assert not saved
     assert "it is a file, not a folder" in reason

@@ -18,6 +18,7 @@ from apbm_nav.fusion.view import gained_since
 from apbm_nav.geo.vectors import ZERO, subtract, vector_at
 from apbm_nav.inertial.increments import GAP, GYRO_LOSS, MISSING
 from apbm_nav.inertial.state import VELOCITY, YAW
+from apbm_nav.learning.memory import VIBRATION
 from apbm_nav.learning.vibration.pattern import Pattern
 from apbm_nav.learning.vibration.spectrum import FACTORS, spectrum_of
 
@@ -37,7 +38,6 @@ _BETTER = Tells.SPEED | Tells.BODY_VELOCITY | Tells.RELATIVE_POSE
 _LEAST_SHARE = 0.003
 #: The heading must be known this well, in radians. A gap above so many seconds spoils a window.
 _MAX_YAW_STD, _LONGEST_GAP = 0.2, 0.1
-_NAME = "vibration_speed"
 #: Stamps, each with the sum of the changes of speed up to it.
 _Speeds = tuple[tuple[float, float], ...]
 
@@ -54,7 +54,7 @@ class _Own(NamedTuple):
 class Samples(Advice[_Own]):
     """Keeps the last window of what `ins` sends."""
 
-    stream, key = SHAKING, _NAME
+    stream, key = SHAKING, VIBRATION
 
     def adopt(self, belief: Belief, rows: Array) -> None:
         own = self.own(belief) or _Own()
@@ -69,7 +69,7 @@ class VibrationSpeed(Model[_Own]):
     min_interval = 0.0
 
     def __init__(self, settings: Settings) -> None:
-        super().__init__(Section(settings, _NAME))
+        super().__init__(Section(settings, VIBRATION))
 
     def follow(self, at: Snapshot[_Own], row: Array) -> Iterator[Change]:
         samples, is_new, speeds, _ = at.own or _Own()

@@ -53,9 +53,12 @@ class Pattern(NamedTuple):
             return tried._replace(waiting=waiting)
         kept = 1 - 1 / (_LOSING_MEMORY if tried.gate.is_losing else _MEMORY)
         total, windows = kept * self.total + waiting[0].lines, kept * self.windows + waiting[0].seen
+        return tried.holding(total, windows)._replace(waiting=waiting[1:])
+
+    def holding(self, total: Array, windows: Array) -> "Pattern":
         lines = total / (windows + _PRIOR_WINDOWS)
         lines -= running_mean(lines, _BROADEST)
-        return tried._replace(total=total, windows=windows, lines=lines, waiting=waiting[1:])
+        return self._replace(total=total, windows=windows, lines=lines)
 
     def _tried(self, spectrum: Spectrum, speed: float, std: float) -> "Pattern":
         errors = speed * (FACTORS - 1)

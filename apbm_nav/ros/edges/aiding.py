@@ -9,15 +9,18 @@ from typing import Any
 import numpy as np
 from geometry_msgs.msg import PoseWithCovarianceStamped
 
-from apbm_nav.config import InputError, Stream
+from apbm_nav.config import InputError, Settings, Stream
 from apbm_nav.config.records import STATE, Tie
 from apbm_nav.geo.earth import from_map, to_map
 from apbm_nav.geo.vectors import Vector, as_vector
+from apbm_nav.learning.memory import Memory
 from apbm_nav.ros.edges import Converter, Surroundings
 from apbm_nav.ros.runner import Runner
 from apbm_nav.ros.session import SENSOR_QOS
+from apbm_nav.runtime.wiring import memory_path
 from apbm_nav.sensors.messages import decode_rows, euler_of, frame_name, xyz_of, xyzw_of
 from apbm_nav.sensors.reference import DATUM, INITIAL_POSE
+from apbm_nav.vehicles import profile_of
 
 CONVERTERS: dict[Stream, type[Converter]] = {}
 
@@ -36,10 +39,9 @@ def connect(around: Surroundings, runner: Runner) -> None:
     offer("toLL", "robot_localization/srv/ToLL", places.to_ll)
 
     def save(request: Any, response: Any) -> None:
-        path = _calibration_path(around.settings.text("calibration_file"))
-        response.success, response.message = save_text(
-            runner.stage.memory().calibration_text(), path
-        )
+        if not (memory := runner.stage.memory()).values:  # The filter has yet to start.
+            memory = runner.stage.stored.joined(memory)
+        response.success, response.message = save_learned(memory, around.settings)
 
     offer("save_calibration", "std_srvs/srv/Trigger", save)
 
@@ -49,18 +51,24 @@ def _calibration_path(named: str) -> Path:
     return Path(os.path.expanduser(named or home / "calibration.yaml")).absolute()
 
 
-def save_text(text: str, path: Path) -> tuple[bool, str]:
-    """Whether it was saved; and the path, or else the reason."""
+def save_learned(memory: Memory, settings: Settings) -> tuple[bool, str]:
+    """Whether it was saved; and the paths, or else the reason."""
     from apbm_nav.io.logs.atomic import staged_files  # It brings the readers of logs with it.
+    from apbm_nav.learning.memory_file import save_memory
 
-    if not text:
-        return False, "nothing has been learned yet"
+    paths = []
     try:
-        with staged_files(path.parent) as staged:
-            staged(path.name).write_text(text, encoding="utf-8")
+        if text := memory.calibration_text():
+            paths.append(path := _calibration_path(settings.text("calibration_file")))
+            with staged_files(path.parent) as staged:
+                staged(path.name).write_text(text, encoding="utf-8")
+        if (text or memory.learned) and (file := memory_path(settings)):
+            paths.append(file)
+            with staged_files(file.parent) as staged:
+                save_memory(staged(file.name), memory, profile_of(settings))
     except InputError as error:
         return False, str(error)
-    return True, str(path)
+    return bool(paths), " and ".join(map(str, paths)) or "nothing has been learned yet"
 
 
 class _Places:

@@ -106,7 +106,7 @@ class AidingStage(Stage):
             self.findings.drop(self._late.popleft().stream, 1, "came later than max_delay allows")
 
     def _restart(self) -> None:
-        self._timeline = Timeline(self.navigator, self._max_delay, self.findings)
+        self.recall(self.stored)
         self._watch = InputWatch(self._settings, self.findings)
         self._unchecked.clear()
         self._judge = TrustJudge(self.navigator.aids)
@@ -163,6 +163,7 @@ class AidingStage(Stage):
             values = self.navigator.calibration.learned(belief)
             for part in parts:
                 values |= part.learned(belief)
+        # What other nodes have learned is only passed through.
         return Memory(values, solution.learned)
 
     def recall(self, memory: Memory) -> None:

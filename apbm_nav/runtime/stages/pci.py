@@ -14,11 +14,11 @@ from apbm_nav.geo.vectors import Vector, as_vector
 from apbm_nav.inertial.increments import END, START
 from apbm_nav.inertial.state import GYRO_SCALE
 from apbm_nav.learning.gate import Gate
-from apbm_nav.learning.memory import Memory
+from apbm_nav.learning.memory import PCI, Memory
 from apbm_nav.learning.pci.azimuth import AzimuthLearner
 from apbm_nav.learning.pci.drift import Gyro
 from apbm_nav.learning.pci.ranges import ENOUGH, RangeLearner, Sky
-from apbm_nav.learning.pci.statuses import AZIMUTH, azimuth_status, range_status
+from apbm_nav.learning.pci.statuses import azimuth_status, range_status
 from apbm_nav.learning.pci.streams import (
     GYRO_MODEL,
     RANGE_CORRECTION,
@@ -85,10 +85,10 @@ class PciStage(Stage):
         self._has_few = False
 
     def memory(self) -> Memory:
-        return Memory(learned={AZIMUTH: (self._azimuth.fitted, self._azimuth.gate)})
+        return Memory(learned={PCI: (self._azimuth.fitted, self._azimuth.gate)})
 
     def recall(self, memory: Memory) -> None:
-        self._azimuth.fitted, self._azimuth.gate = memory.learned.get(AZIMUTH, (None, Gate()))
+        self._azimuth.fitted, self._azimuth.gate = memory.learned.get(PCI, (None, Gate()))
 
     def receive(self, stream: Stream, rows: Array) -> list[Message]:
         if len(rows):

@@ -43,8 +43,8 @@ def _records(statuses: dict[str, dict[str, Any]]) -> Iterator[tuple[str, bool, s
     """For each part that ran: its name, whether it is in use, and why."""
     if (one := statuses.get("vehicle_model", {})).get("trials") is not None:
         record = (
-            f"{one['trials']} trials. It missed the velocity by {one['miss']:.3g} m/s, and physics "
-            f"alone by {one['miss_without']:.3g} m/s."
+            f"{one['trials']} trials. It missed the velocity by {one['miss']:.3g} m/s, and the "
+            f"plain assumption by {one['miss_without']:.3g} m/s."
         )
         yield "Vehicle model", bool(one["in_use"]), record if one["trials"] else "No trial."
     if (one := statuses.get("vibration_speed", {})).get("trials") is not None:

@@ -13,6 +13,7 @@ from apbm_nav.config.records import ESTIMATE, INCREMENT
 from apbm_nav.fusion.aid import Aid
 from apbm_nav.io.logs import Log, open_log, read_outages
 from apbm_nav.io.logs.outages import sources_of, withheld_fixes
+from apbm_nav.learning.memory import Memory
 from apbm_nav.runtime.estimator import Estimator
 from apbm_nav.sensors import inputs_of
 from apbm_nav.sensors.imu import IMU
@@ -48,8 +49,7 @@ class Result:
     history: History
     aids: Sequence[Aid]
     trust: TrustRecord
-    #: The text of calibration.yaml. Empty if nothing was learned.
-    calibration: str
+    memory: Memory
 
 
 def navigate(
@@ -143,7 +143,7 @@ def navigate(
     reference, errors = thinned(REFERENCE, reference_of(log)), thinned(ERROR, trajectory.errors())
     return Result(
         summary, windows, log, frame, trajectory.registration, reference, errors, history, aids,
-        trust, estimator.memory().calibration_text(),
+        trust, estimator.memory(),
     )  # fmt: skip
 
 

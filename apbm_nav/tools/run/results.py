@@ -10,8 +10,10 @@ from apbm_nav.io.libraries import missing_library
 from apbm_nav.io.logs.atomic import staged_files
 from apbm_nav.io.results.exports import FORMATS
 from apbm_nav.io.results.trajectory_files import BEFORE_FIX, TrajectoryFiles
+from apbm_nav.learning.memory_file import MEMORY_FILE, save_memory
 from apbm_nav.tools.run.navigation import Result, navigate
 from apbm_nav.tools.run.noise_file import NOISE_FILE, noise_file_text
+from apbm_nav.vehicles import profile_of
 
 SUMMARY, REPORT, REFERENCE_TUM = "summary.json", "report.html", "reference_in_map.tum"
 CALIBRATION_FILE = "calibration.yaml"
@@ -78,12 +80,13 @@ def write_results(
         texts = {
             REPORT: _report(render_report, result) if render_report else None,
             NOISE_FILE: noise_file_text(result),
-            CALIBRATION_FILE: result.calibration or None,
+            CALIBRATION_FILE: result.memory.calibration_text() or None,
         }
         for name, text in texts.items():
             if text is not None:
                 # A file's name need not be valid Unicode.
                 staged(name).write_text(text, encoding="utf-8", errors="replace")
+        save_memory(staged(MEMORY_FILE), result.memory, profile_of(settings))
         written = [name for name, staged_path in paths.items() if staged_path.exists()]
         result.summary["files"] = [*written, SUMMARY]
         staged(SUMMARY).write_text(json.dumps(result.summary, indent=2, allow_nan=False) + "\n")
