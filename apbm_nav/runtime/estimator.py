@@ -94,6 +94,8 @@ class Estimator:
         return estimator
 
     def _build(self, settings: Settings, smooth: bool = False) -> None:
+        if (path := memory_path(settings)) and not os.path.exists(path):
+            raise InputError(f"memory_file: there is no {path}")
         self.settings, self._is_planar = settings, settings.flag("planar")
         self.stages = {n: build_stage(n, settings) for n in running_nodes(settings, live=False)}
         self._start()
