@@ -85,7 +85,8 @@ def test_the_examples_in_the_manual_run(log, tmp_path, monkeypatch):
     manual, names = Path(__file__).parent.parent / "docs" / "python.md", {}
     for example in re.findall(r"```python\n(.*?)```", manual.read_text(), re.DOTALL):
         exec(example, names)
-        assert len(names.pop("result").trajectory) > 1000
+        if "result = " in example:
+            assert len(names.pop("result").trajectory) > 1000
 
 
 @pytest.mark.core

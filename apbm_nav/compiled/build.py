@@ -1,8 +1,10 @@
 """Gathers all kernels into one C++ file, and compiles that into the module `_kernels`."""
 
+import hashlib
 import json
 import os
 import shlex
+import shutil
 import subprocess
 import sys
 import sysconfig
@@ -40,13 +42,6 @@ def all_kernels() -> dict[Any, Any]:
     return compiled.sources
 
 
-def is_up_to_date(target: Path) -> bool:
-    """Call this after `all_kernels`."""
-    tools = (_HERE / name for name in ("arrays.hpp", "translate.py", "build.py"))
-    is_loaded = target == IN_PLACE and compiled.is_built()
-    return is_loaded and all(tool.stat().st_mtime < target.stat().st_mtime for tool in tools)
-
-
 def source_of(kernels: Mapping[Any, Any]) -> str:
     code, names = translated(kernels)
     functions = list(kernels.values())
@@ -62,6 +57,15 @@ def source_of(kernels: Mapping[Any, Any]) -> str:
     )
 
 
+def is_built_from(source: str, target: Path) -> bool:
+    loads = target != IN_PLACE or compiled.is_built()
+    return loads and target.is_file() and _stamp(source).encode() in target.read_bytes()
+
+
+def _stamp(source: str) -> str:
+    return hashlib.sha256((_FLAGS + source).encode()).hexdigest()
+
+
 def build(source: str, target: Path) -> None:
     """Raises OSError or CalledProcessError. A process that has the old file loaded goes on."""
     compiler = shlex.split(os.environ.get("CXX", "c++"))
@@ -69,11 +73,14 @@ def build(source: str, target: Path) -> None:
     flags = [*_FLAGS.split(), *(f"-I{folder}" for folder in sorted(headers))]
     linking = ["-undefined", "dynamic_lookup"] if sys.platform == "darwin" else ["-s"]
     target.parent.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(dir=target.parent) as scratch:
-        Path(scratch, "kernels.cpp").write_text(source)
+    with tempfile.TemporaryDirectory() as scratch:
+        stamp = f'__attribute__((used)) static const char STAMP[] = "{_stamp(source)}";\n'
+        Path(scratch, "kernels.cpp").write_text(source + stamp, encoding="utf-8")
         for step in (
             [*flags, "-c", "kernels.cpp", "-o", "kernels.o"],
             ["-shared", *linking, "kernels.o", "-o", "kernels.so"],
         ):
             subprocess.run([*compiler, *step], cwd=scratch, check=True)
-        Path(scratch, "kernels.so").replace(target)
+        part = target.with_suffix(f".{os.getpid()}.part")
+        shutil.copy(Path(scratch, "kernels.so"), part)
+        part.replace(target)

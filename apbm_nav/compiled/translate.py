@@ -245,7 +245,8 @@ class _Kernel:
                 break
         own = (item for item in self._types.items() if item[0] not in self.arguments)
         variables = "".join(f"{_spelled(kind)} {name}_{{}};\n" for name, kind in own)
-        return f"{self.head} {{\n{variables}{body}}}"
+        end = "" if self.result == VOID else 'raise(PyExc_TypeError, "a kernel returned None");'
+        return f"{self.head} {{\n{variables}{body}{end}}}"
 
     def _located(self, work: Callable[[], Any]) -> Any:
         try:

@@ -140,7 +140,8 @@ def test_what_cannot_be_compiled_is_refused_with_its_line():
 def test_without_fitting_machine_code_the_source_runs_with_one_warning(tmp_path, change):
     home, copy = Path(compiled.__file__).parents[1], tmp_path / "apbm_nav"
     for package in ("compiled", "geo"):
-        shutil.copytree(home / package, copy / package, ignore=shutil.ignore_patterns("*.pyc"))
+        leavings = shutil.ignore_patterns("__pycache__", "*.part")
+        shutil.copytree(home / package, copy / package, ignore=leavings)
     (copy / "__init__.py").touch()
     old, new, factor = {
         "constant": ("\nEARTH_RATE = ", "\nEARTH_RATE = 2 * ", 2),
@@ -161,3 +162,23 @@ def test_without_fitting_machine_code_the_source_runs_with_one_warning(tmp_path,
     )
     assert float(run.stdout) == pytest.approx(factor * eval(call, vars(earth)), rel=1e-12)
     assert run.stderr.count("python3 -m apbm_nav.compiled") == (change != "comment")
+
+
+def test_the_source_navigates_as_the_machine_code_does():
+    program = """
+import numpy as np, apbm_nav
+t = np.arange(1, 300) / 50
+estimator = apbm_nav.Estimator("land_vehicle")
+estimator.push("speed", t=t[::5], speed=t[::5] / 4)
+estimator.push("gnss", t=t[::25], lat=48 + t[::25] ** 2 / 9e5, lon=11, alt=0)
+estimator.push("imu", t=t, gx=0, gy=1e-3, gz=np.sin(t) / 20, ax=0.25, ay=0, az=9.81)
+print(*estimator.estimate.position, *estimator.estimate.covariance.diagonal())
+"""
+    results = []
+    for first in ("", "import sys; sys.modules['apbm_nav.compiled._kernels'] = None"):
+        command = [sys.executable, "-c", first + program]
+        run = subprocess.run(command, capture_output=True, text=True, timeout=120, check=True)
+        assert ("slower" in run.stderr) == bool(first)
+        results.append(np.array(run.stdout.split(), dtype=float))
+    assert np.hypot(*results[0][:2]) > 2
+    np.testing.assert_allclose(*results, rtol=1e-6, atol=1e-7)

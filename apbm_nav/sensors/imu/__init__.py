@@ -8,6 +8,7 @@ import numpy as np
 
 from apbm_nav.config import Array, Findings, Settings, Tells
 from apbm_nav.geo.earth import STANDARD_GRAVITY
+from apbm_nav.geo.matrices import product
 from apbm_nav.geo.rotation import mounting_matrix
 from apbm_nav.inertial.riss import SENSED
 from apbm_nav.sensors.cleaning import Cleaner
@@ -52,7 +53,9 @@ class ImuCleaner(Cleaner):
         to_body = mounting_matrix(settings.vector("imu.mounting"))
         rate_unit = math.pi / 180 if settings.text("imu.gyro_unit") == "deg/s" else 1.0
         force_unit = STANDARD_GRAVITY if settings.text("imu.accel_unit") == "g" else 1.0
-        self._to_body = np.kron(np.diag([rate_unit, force_unit]), to_body).T
+        self._to_body = np.kron(np.diag([rate_unit, force_unit]), to_body).T.astype(
+            float, order="C"
+        )
         self.limits[1:4] /= rate_unit
         self._units = np.repeat([1.0, rate_unit, force_unit], [1, 3, 3])
         #: Body axes that the mechanization does not read, and the sensor's axes that may be absent.
@@ -73,7 +76,7 @@ class ImuCleaner(Cleaner):
     def converted(self, rows: Array) -> Array:
         if self.on_own_axes:
             self.on_own_axes(rows * self._units)
-        rows[:, 1:] = rows[:, 1:] @ self._to_body
+        rows[:, 1:] = product(rows[:, 1:], self._to_body)
         if self._is_reduced:
             rows[:, 1:] = np.where(self._unread, _LEVEL_AT_REST, rows[:, 1:])
         return rows
