@@ -22,14 +22,14 @@ def samples_of(log: Path) -> list[tuple[str, dict[str, float]]]:
 
 
 def microseconds(samples: list[tuple[str, dict[str, float]]], asks_every: int) -> np.ndarray:
-    """Of CPU time, from each IMU sample to the next."""
+    """From each IMU sample to the next."""
     estimator, marks = Estimator("land_vehicle"), []
     for name, columns in samples:
         estimator.push(name, **columns)
         if name == "imu":
             if len(marks) % asks_every == 0:
                 _ = estimator.estimate
-            marks.append(time.process_time())
+            marks.append(time.perf_counter())
     return 1e6 * np.diff(marks)
 
 

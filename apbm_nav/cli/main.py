@@ -35,6 +35,8 @@ def console() -> int:
     # What is imported lives to the end. Looking through it again and again, and once more at exit,
     # would be a large part of a short run.
     gc.set_threshold(50_000, 20, 100)
+    # Once it has freed a block this large, glibc stops handing each table back to the system.
+    bytes(16_000_000)
     spell_out_what_cannot_be_printed()
     status = main()
     gc.freeze()

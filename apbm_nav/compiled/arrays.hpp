@@ -15,6 +15,7 @@
 
 #define INLINE inline __attribute__((always_inline))
 #define APART __attribute__((noinline))
+#define VECTORISED __attribute__((noinline, optimize("O3")))
 
 namespace py {
 
@@ -34,8 +35,8 @@ INLINE void require(bool holds, const char* text = "the arrays' shapes do not fi
     if (!holds) raise(PyExc_ValueError, text);
 }
 INLINE Int checked(Int index, Int size) {
-    if (index < 0) index += size;
-    if (std::uint64_t(index) >= std::uint64_t(size)) bad_index();
+    if (__builtin_expect(std::uint64_t(index) < std::uint64_t(size), true)) return index;
+    if (std::uint64_t(index += size) >= std::uint64_t(size)) bad_index();
     return index;
 }
 
@@ -125,8 +126,10 @@ template <class T> struct Array {
     }
     APART static Array full(const Shape& of, T value) {
         Array result = empty(of);
-        if (value == T() && !std::signbit(std::real(value))) std::memset(result.data, 0, of.size() * sizeof(T));
-        else std::fill_n(result.data, of.size(), value);
+        if (value == T() && !std::signbit(std::real(value)))
+            std::memset(result.data, 0, of.size() * sizeof(T));
+        else
+            std::fill_n(result.data, of.size(), value);
         return result;
     }
     void lay_out(const Shape& of) {
@@ -145,7 +148,9 @@ template <class T> struct Array {
         ((offset += checked(index, shape.sizes[axis]) * strides[axis], axis++), ...);
         return data[offset];
     }
-    template <class... Index> INLINE T operator()(Index... index) const { return element(index...); }
+    template <class... Index> INLINE T operator()(Index... index) const {
+        return element(index...);
+    }
     INLINE const Array& writable() const {
         require(is_writable, "assignment destination is read-only");
         return *this;
@@ -155,7 +160,8 @@ template <class T> struct Array {
         Array result = *this;
         result.data += checked(index, shape[axis]) * strides[axis];
         for (result.shape.axes--; axis + 1 < MOST_AXES; axis++)
-            result.shape.sizes[axis] = shape.sizes[axis + 1], result.strides[axis] = strides[axis + 1];
+            result.shape.sizes[axis] = shape.sizes[axis + 1],
+            result.strides[axis] = strides[axis + 1];
         return result;
     }
     APART Array slice(int axis, Int start, Int stop) const {
@@ -174,8 +180,10 @@ template <class T> struct Array {
     }
     APART Array copy() const {
         Array result = empty(shape);
-        if (is_packed()) std::copy_n(data, shape.size(), result.data);
-        else result.assign(*this);
+        if (is_packed())
+            std::copy_n(data, shape.size(), result.data);
+        else
+            result.assign(*this);
         return result;
     }
     Array packed() const { return is_packed() ? *this : copy(); }
@@ -189,7 +197,8 @@ template <class T> struct Array {
         require(writable().shape == from.shape);
         if (owner.object == from.owner.object) return assign(from.copy());  // They may overlap.
         if (shape.axes == 1)
-            for (Int i = 0; i < shape.sizes[0]; i++) data[i * strides[0]] = from.data[i * from.strides[0]];
+            for (Int i = 0; i < shape.sizes[0]; i++)
+                data[i * strides[0]] = from.data[i * from.strides[0]];
         else
             for (Int i = 0; i < shape[0]; i++) pick(0, i).assign(from.pick(0, i));
     }
@@ -213,15 +222,17 @@ APART Floats diag(const Floats& values) {
 }
 
 // Element by element, for arrays of one shape, or for an array and a number.
-template <class Do> APART Floats each(Do operation, const Floats& a, const Floats& b) {
+template <class Do> VECTORISED Floats each(Do operation, const Floats& a, const Floats& b) {
     require(a.shape == b.shape);
     Floats result = Floats::empty(a.shape), x = a.packed(), y = b.packed();
-    for (Int i = 0, size = a.shape.size(); i < size; i++) result.data[i] = operation(x.data[i], y.data[i]);
+    for (Int i = 0, size = a.shape.size(); i < size; i++)
+        result.data[i] = operation(x.data[i], y.data[i]);
     return result;
 }
-template <class Do> APART Floats each(Do operation, const Floats& a, double b) {
+template <class Do> VECTORISED Floats each(Do operation, const Floats& a, double b) {
     Floats result = a.copy();
-    for (Int i = 0, size = a.shape.size(); i < size; i++) result.data[i] = operation(result.data[i], b);
+    for (Int i = 0, size = a.shape.size(); i < size; i++)
+        result.data[i] = operation(result.data[i], b);
     return result;
 }
 template <class Do> Floats each(Do operation, double a, const Floats& b) {
@@ -229,9 +240,11 @@ template <class Do> Floats each(Do operation, double a, const Floats& b) {
 }
 
 // Ours are small and mostly zero. So skipping the zeros of `left` is faster than BLAS.
-APART __attribute__((optimize("O3"))) Floats matmul(const Floats& left, const Floats& right) {
-    if (left.shape.axes == 1) return matmul(left.reshape({2, {1, left.shape[0]}}), right).pick(0, 0);
-    if (right.shape.axes == 1) return matmul(left, right.reshape({2, {right.shape[0], 1}})).pick(1, 0);
+VECTORISED Floats matmul(const Floats& left, const Floats& right) {
+    if (left.shape.axes == 1)
+        return matmul(left.reshape({2, {1, left.shape[0]}}), right).pick(0, 0);
+    if (right.shape.axes == 1)
+        return matmul(left, right.reshape({2, {right.shape[0], 1}})).pick(1, 0);
     require(left.shape.axes == 2 && right.shape.axes == 2 && left.shape[1] == right.shape[0]);
     const Int rows = left.shape[0], inner = left.shape[1], columns = right.shape[1];
     const Int down = right.strides[0], across = right.strides[1];
@@ -241,8 +254,10 @@ APART __attribute__((optimize("O3"))) Floats matmul(const Floats& left, const Fl
             if (double factor = left.data[i * left.strides[0] + k * left.strides[1]]) {
                 double* __restrict sums = result.data + i * columns;
                 const double* terms = right.data + k * down;
-                if (across == 1) for (Int j = 0; j < columns; j++) sums[j] += factor * terms[j];
-                else for (Int j = 0; j < columns; j++) sums[j] += factor * terms[j * across];
+                if (across == 1)
+                    for (Int j = 0; j < columns; j++) sums[j] += factor * terms[j];
+                else
+                    for (Int j = 0; j < columns; j++) sums[j] += factor * terms[j * across];
             }
     return result;
 }
@@ -259,7 +274,8 @@ APART bool load(PyObject* object, Int& to) {
     return to = PyLong_AsLongLong(object), !PyErr_Occurred();
 }
 APART bool load(PyObject* object, bool& to) {
-    return (PyBool_Check(object) || PyArray_IsScalar(object, Bool)) && (to = PyObject_IsTrue(object), true);
+    return (PyBool_Check(object) || PyArray_IsScalar(object, Bool)) &&
+           (to = PyObject_IsTrue(object), true);
 }
 APART bool load(PyObject* object, Complex& to) {
     if (!PyComplex_Check(object)) return false;
@@ -274,8 +290,8 @@ template <class T> APART bool load(PyObject* object, Array<T>& to) {
             return true;
         }
     auto* given = (PyArrayObject*)object;
-    if (!PyArray_CheckExact(object) || PyArray_TYPE(given) != DTYPE<T> || !PyArray_ISBEHAVED_RO(given) ||
-        PyArray_NDIM(given) > MOST_AXES)
+    if (!PyArray_CheckExact(object) || PyArray_TYPE(given) != DTYPE<T> ||
+        !PyArray_ISBEHAVED_RO(given) || PyArray_NDIM(given) > MOST_AXES)
         return false;
     to.data = (T*)PyArray_DATA(given), to.is_writable = PyArray_ISWRITEABLE(given);
     to.shape.axes = PyArray_NDIM(given);
@@ -296,7 +312,8 @@ template <class T, std::size_t N> APART bool load(PyObject* object, std::array<T
 template <class... T> APART bool load(PyObject* object, std::tuple<T...>& to) {
     if (!PyTuple_Check(object) || PyTuple_GET_SIZE(object) != sizeof...(T)) return false;
     Int i = 0;
-    return std::apply([&](auto&... part) { return (load(PyTuple_GET_ITEM(object, i++), part) && ...); }, to);
+    return std::apply(
+        [&](auto&... part) { return (load(PyTuple_GET_ITEM(object, i++), part) && ...); }, to);
 }
 
 // To Python. Each gives a new reference, or null with the error set.
@@ -312,20 +329,27 @@ template <class T> APART PyObject* boxed(const Array<T>& x) {
     bool is_whole = PyArray_NDIM(base) == x.shape.axes && PyArray_DATA(base) == x.data;
     for (int axis = 0; axis < x.shape.axes; axis++) {
         sizes[axis] = x.shape.sizes[axis], strides[axis] = x.strides[axis] * sizeof(T);
-        is_whole = is_whole && sizes[axis] == PyArray_DIM(base, axis) && strides[axis] == PyArray_STRIDE(base, axis);
+        is_whole = is_whole && sizes[axis] == PyArray_DIM(base, axis) &&
+                   strides[axis] == PyArray_STRIDE(base, axis);
     }
     Py_INCREF(base);
     if (is_whole) return x.owner.object;
     int flags = x.is_writable ? NPY_ARRAY_WRITEABLE : 0;
-    PyObject* view = PyArray_New(&PyArray_Type, x.shape.axes, sizes, DTYPE<T>, strides, x.data, 0, flags, nullptr);
-    if (view) PyArray_SetBaseObject((PyArrayObject*)view, x.owner.object);
-    else Py_DECREF(base);
+    PyObject* view = PyArray_New(&PyArray_Type, x.shape.axes, sizes, DTYPE<T>, strides, x.data, 0,
+                                 flags, nullptr);
+    if (view)
+        PyArray_SetBaseObject((PyArrayObject*)view, x.owner.object);
+    else
+        Py_DECREF(base);
     return view;
 }
-template <class Tuple, std::size_t N = std::tuple_size<Tuple>::value> APART PyObject* boxed(const Tuple& x) {
+template <class Tuple, std::size_t N = std::tuple_size<Tuple>::value>
+APART PyObject* boxed(const Tuple& x) {
     Owner result(PyTuple_New(N));
     Int i = 0;
-    auto put = [&](PyObject* part) { PyTuple_SET_ITEM(result.object, i++, part ? part : throw Raised{}); };
+    auto put = [&](PyObject* part) {
+        PyTuple_SET_ITEM(result.object, i++, part ? part : throw Raised{});
+    };
     std::apply([&](const auto&... part) { (put(boxed(part)), ...); }, x);
     return std::exchange(result.object, nullptr);
 }
@@ -336,8 +360,8 @@ template <class Tuple, std::size_t N = std::tuple_size<Tuple>::value> APART PyOb
 bool is_retired = false;
 
 template <class Result, class... Argument>
-APART PyObject* enter(Result (*kernel)(Argument...), PyObject* plain, PyObject* const* given, Py_ssize_t count,
-                      PyObject* names) try {
+APART PyObject* enter(Result (*kernel)(Argument...), PyObject* plain, PyObject* const* given,
+                      Py_ssize_t count, PyObject* names) try {
     std::tuple<std::decay_t<Argument>...> arguments;
     Int i = 0;
     if (is_retired || names || count != sizeof...(Argument) ||

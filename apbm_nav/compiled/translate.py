@@ -228,7 +228,9 @@ class _Kernel:
             else f"const {kind}& {name}_"
             for name, kind in self.arguments.items()
         )
-        self.head = f"static {_spelled(self.result)} {self.name}({', '.join(declared)})"
+        loops = any(isinstance(node, ast.For | ast.While) for node in nodes)
+        manner = "static" if loops else "static inline"
+        self.head = f"{manner} {_spelled(self.result)} {self.name}({', '.join(declared)})"
 
     def definition(self) -> str:
         """A variable has one type, so go through the body until no type has had to grow."""

@@ -89,12 +89,15 @@ class Section:
     ) -> None:
         self.settings, self.name = settings, name
         self.full_name = full_name or partial(name_in, name)
+        self._numbers: dict[tuple[str, float | None], float] = {}
 
     def flag(self, key: str) -> bool:
         return self.settings.flag(self.full_name(key))
 
     def number(self, key: str, absent: float | None = None) -> float:
-        return self.settings.number(self.full_name(key), absent)
+        if (key, absent) not in self._numbers:  # Models ask at each row.
+            self._numbers[key, absent] = self.settings.number(self.full_name(key), absent)
+        return self._numbers[key, absent]
 
     def text(self, key: str) -> str:
         return self.settings.text(self.full_name(key))

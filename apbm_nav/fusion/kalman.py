@@ -17,10 +17,11 @@ def predict(covariance: Array, rows: Array, noise: Array, decay: Array, walk: Ar
     """Φ·P·Φᵀ + Q. Φ is diag(decay) with `rows` on top; Q is diag(walk) plus `noise` on top."""
     size, top = len(decay), len(rows)
     mixed = product(rows, covariance[: rows.shape[1]])
-    result = np.empty((size, size))
+    result = covariance.copy()
     for i in range(top, size):
-        for j in range(top, size):
-            result[i, j] = covariance[i, j] * (decay[i] * decay[j])
+        for j in range(top, size if decay[i] != 1 else 0):  # Most states are constants.
+            both = decay[i] * decay[j]
+            result[i, j], result[j, i] = covariance[i, j] * both, covariance[j, i] * both
     for i in range(top):
         for j in range(top, size):
             result[i, j] = result[j, i] = mixed[i, j] * decay[j]
