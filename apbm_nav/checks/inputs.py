@@ -76,7 +76,8 @@ class InputWatch:
         sensors = {s: rows for s, rows in tables.items() if isinstance(s, Channel)}
         found = claim_findings(self._settings, increments, sensors)
         if rest := at_rest(increments, sensors):
-            found += rest_findings(self._settings, rest)
+            # The filter measures the noise by itself.
+            found += [f for f in rest_findings(self._settings, rest) if "noise" not in f.cause]
         for finding in found:
             self._found.setdefault(finding.cause, finding)
         if not self._looks:

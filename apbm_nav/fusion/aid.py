@@ -18,11 +18,13 @@ from apbm_nav.fusion.pose import Pose
 from apbm_nav.fusion.recovery import Recovery
 from apbm_nav.fusion.rest import note_position
 from apbm_nav.fusion.thresholds import (
+    BASELINE,
     HUBER_LIMIT,
     HYPOTHESIS_YAW_STD,
     MAX_REJECTION_INTERVAL,
     MOVING_HOLD_TIME,
     RELINEARISE_VELOCITY,
+    WAY_SHARE,
 )
 from apbm_nav.fusion.view import chained, view
 from apbm_nav.geo.vectors import scaled, vector_at
@@ -65,7 +67,8 @@ class Aid:
         self._held = np.zeros(0, np.int64)
         self._tells_velocity = self.tells in Tells.ANY_VELOCITY
         self._tells_position = self.tells in Tells.POSITION | Tells.IN_MAP
-        self._is_earth_fixed = self.tells in Tells.EARTH_FIXED
+        self._places = self.tells in Tells.PLACING
+        self.is_earth_fixed = self.tells in Tells.EARTH_FIXED
         # With no gyro, a heading overrules wheels that slip.
         self._tells_motion = self.tells in (Tells.MOTION | Tells.HEADING) & ~Tells.MAP_POSE
 
@@ -87,7 +90,7 @@ class Aid:
 
     def fits_frame(self, tie: Tie, row: Array) -> bool:
         """A row is not fused until the estimate is in the frame that the row is in."""
-        if self._is_earth_fixed:
+        if self.is_earth_fixed:
             return tie is Tie.EARTH or (self.tells is Tells.VELOCITY and tie.is_on_earth)
         if tie >= Tie.MAP or (pose := self.model.locate(row)) is None:
             return True
@@ -225,13 +228,24 @@ class Aid:
             error, covariance = update_holding(
                 belief.covariance, jacobian, innovation, variance / weight, self._held
             )
+        if self._places:
+            _add_to_separation(belief, error, covariance)
         belief.state, belief.covariance = corrected(belief.state, error), covariance
         belief.used_at[self.tells.value] = belief.t
         change = vector_at(error, VELOCITY)
-        if self._is_earth_fixed and math.hypot(*change) > RELINEARISE_VELOCITY:
+        if self.is_earth_fixed and math.hypot(*change) > RELINEARISE_VELOCITY:
             # What was learned is the ENU velocity, and δv is defined about the new estimate.
             belief.transform(to_world_velocity(len(error), scaled(change, -1.0)))
         if self._tells_velocity:
             speed = math.hypot(*vector_at(belief.state, VELOCITY))
             belief.top_speed = max(belief.top_speed or 0.0, speed)
         return used, std, distance, half_log_determinant
+
+
+def _add_to_separation(belief: Belief, error: Array, after: Array) -> None:
+    left = (after.item(0, 0) + after.item(1, 1)) / 2
+    gained = (belief.covariance.item(0, 0) + belief.covariance.item(1, 1)) / 2 - left
+    speed = math.hypot(belief.state.item(VELOCITY), belief.state.item(VELOCITY + 1))
+    least = math.sqrt(abs(left)) + WAY_SHARE * BASELINE * speed
+    correction = complex(error.item(0), error.item(1))
+    belief.separation = belief.separation.after(belief.t, correction, max(gained, 0.0), least)

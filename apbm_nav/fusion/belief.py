@@ -12,6 +12,7 @@ from apbm_nav.config import Array, Tells
 from apbm_nav.config.records import AIDED_FOR
 from apbm_nav.fusion.anchor import Anchor
 from apbm_nav.fusion.kalman import Trace, inflated
+from apbm_nav.fusion.separation import Separation
 from apbm_nav.fusion.status import AidStatus
 from apbm_nav.fusion.view import NO_MOTION
 from apbm_nav.geo.rotation import Quaternion
@@ -64,6 +65,8 @@ class Belief:
     #: accelerometer, then for the drift of their biases.
     imu_noise_scale: tuple[float, float, float, float] = (1.0, 1.0, 1.0, 1.0)
     aid_noise_scale: Mapping[str, float] = field(default_factory=dict)
+    #: At least so much of the gyro's and the accelerometer's vibration is noise.
+    shaking_shares: tuple[float, float] = (0.0, 0.0)
 
     # What was fused.
     #: By the value of what they tell: when aids were last used.
@@ -92,6 +95,7 @@ class Belief:
     readings: dict[str, tuple[bytes, float]] = field(default_factory=dict)
     last_misses: dict[str, tuple[float, Array]] = field(default_factory=dict)
     scatters: Mapping[str, tuple[float, Array, Array]] = field(default_factory=dict)
+    separation: Separation = Separation()  # noqa: RUF009 (a tuple)
     #: The highest speed that a sensor has confirmed.
     top_speed: float | None = None
     #: When the IMU last failed to measure.
@@ -124,11 +128,12 @@ class Belief:
         return Belief(
             self.state, self.covariance, self.motion, self.status.copy(), self.anchor, self.learned,
             self.started, self.own.copy(), self.own_in_frame.copy(), self.clones, self.recent,
-            self.trace, self.imu_noise_scale, self.aid_noise_scale, self.used_at.copy(),
+            self.trace, self.imu_noise_scale, self.aid_noise_scale, self.shaking_shares,
+            self.used_at.copy(),
             self.refined, self.followed, self.measured_at, self.at_rest, self.moving_until,
             self.quiet_since, self.cruise, self.stop, self.tracks.copy(), self.readings.copy(),
-            self.last_misses.copy(), self.scatters, self.top_speed, self.last_loss, self.overruled,
-            self.log_likelihood, self.is_challenged, self.mirror,
+            self.last_misses.copy(), self.scatters, self.separation, self.top_speed,
+            self.last_loss, self.overruled, self.log_likelihood, self.is_challenged, self.mirror,
         )  # fmt: skip
 
     def lose_frame(self) -> None:

@@ -12,13 +12,13 @@ from apbm_nav.fusion.status import AidStatus
 from apbm_nav.fusion.thresholds import (
     DISAGREEMENT,
     DRIFT_MARGIN,
-    JUDGED_TIME,
     LASTING_TIME,
     LONGEST_PLACE_RETRY,
     MAX_MISS,
     MAX_REJECTION_INTERVAL,
     MIN_AGREEMENT_TIME,
     RETRY_TIME,
+    SHAKEN_TIME,
     SURE_SPEED_MARGIN,
     TROUBLE_TIME,
 )
@@ -74,7 +74,7 @@ def note_loss(bank: list[Belief], increment: Array) -> None:
 
 def is_shaken(belief: Belief) -> bool:
     """Whether the IMU has lately been hit or saturated, so that the estimate may be anything."""
-    return belief.t - belief.last_loss < JUDGED_TIME
+    return belief.t - belief.last_loss < SHAKEN_TIME
 
 
 def is_surely_moving(belief: Belief) -> bool:

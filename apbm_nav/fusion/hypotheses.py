@@ -1,125 +1,161 @@
-"""Fault hypotheses: which sensors may be wrong, and which others can cross-check each."""
+"""What may be wrong. Each hypothesis is a prior and a change to the model."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
-from functools import reduce
-from operator import or_
-from typing import NamedTuple
+from dataclasses import dataclass
 
 from apbm_nav.config import Tells
 from apbm_nav.config.records import SILENT_AFTER
+from apbm_nav.fusion import thresholds as limit
 from apbm_nav.fusion.aid import Aid
+from apbm_nav.fusion.heading import spread_out
+from apbm_nav.fusion.navigator import Navigator
+from apbm_nav.fusion.solution import Solution
 from apbm_nav.fusion.status import AidStatus
-from apbm_nav.fusion.thresholds import (
-    GROSS_MEAN,
-    TRIAL_TIME,
-    TROUBLE_MEAN,
-    TROUBLE_MISFIT,
-    TROUBLE_TIME,
-)
+from apbm_nav.inertial.state import VELOCITY, YAW
 
-#: What can cross-check a sensor, by what that sensor tells.
-ON_THE_WAY = Tells.EARTH_FIXED | Tells.IN_MAP | Tells.TRAVEL
-_IN_HEIGHT = Tells.HEIGHT | Tells.EARTH_FIXED | Tells.BODY_VELOCITY | Tells.MAP_POSE
-_ON_THE_TURN = Tells.REFERENCE | Tells.MAGNETIC_FIELD
-TURNING = Tells.HEADING | Tells.ORIENTATION | Tells.MAGNETIC_FIELD | Tells.RATE
+_OF_THE_WAY = Tells.EARTH_FIXED | Tells.IN_MAP | Tells.TRAVEL
+_OF_HEIGHT = Tells.HEIGHT | Tells.EARTH_FIXED | Tells.BODY_VELOCITY | Tells.MAP_POSE
+_OF_TURNING = Tells.HEADING | Tells.ORIENTATION | Tells.MAGNETIC_FIELD | Tells.RATE
 #: The heading may have come from one of these alone, and then be anything.
-COMPASSES = Tells.HEADING | Tells.MAGNETIC_FIELD
-ENU = Tells.POSITION | Tells.VELOCITY
+_COMPASSES = Tells.HEADING | Tells.MAGNETIC_FIELD
+_CONSTRAINTS = Tells.NO_SLIP | Tells.ZERO_VELOCITY
 
 
-class Fault(NamedTuple):
+class Hypothesis:
+    #: Nats. How much less likely it is, beforehand, than that all is well.
+    cost: float
+
+    def assume(self, start: Solution) -> None:
+        """Change a solution from which the filter is to run again."""
+        raise NotImplementedError
+
+    def settle(self, solution: Solution, ours: Solution) -> None:
+        """It has won against `ours`. Put that on record in a solution of its run."""
+
+
+@dataclass
+class Shaking(Hypothesis):
+    """So much of the gyro's and the accelerometer's vibration does not cancel: it is aliased."""
+
+    shares: tuple[float, float]
+    cost = 25.0
+
+    def assume(self, start: Solution) -> None:
+        start.shaking_shares = self.shares
+
+
+@dataclass
+class NewBiases(Hypothesis):
+    navigator: Navigator
+    cost = 25.0
+
+    def assume(self, start: Solution) -> None:
+        self.navigator.free_biases(start)
+
+
+@dataclass
+class WrongImu(NewBiases):
+    """It misses whole turns and pushes until then; or the vehicle is carried."""
+
+    until: float
+    cost = 30.0
+
+    def assume(self, start: Solution) -> None:
+        start.imu_doubted_until = self.until
+        self.navigator.doubt_grade(start)
+
+    def settle(self, solution: Solution, ours: Solution) -> None:
+        solution.imu_faults = ours.imu_faults + 1
+
+
+class Lost(Hypothesis):
+    """The estimate is wrong as a whole, and the sensors that it has blamed may be right."""
+
+    cost = 40.0
+
+    def assume(self, start: Solution) -> None:
+        for statuses in start.all_statuses:
+            for name, status in statuses.items():
+                statuses[name] = status._replace(aside_for=0.0, is_vertical=False)
+        start.stop(start.pose().lost(limit.LOST_POSITION_STD))
+        start.realignments += 1
+
+
+@dataclass
+class WrongSensor(Hypothesis):
     aids: tuple[Aid, ...]
-    #: Only their vertical parts.
+    cost: float = 20.0
+    #: Only in their vertical parts.
     is_vertical: bool = False
 
-    @property
-    def tells(self) -> Tells:
-        return self.aids[0].tells if self.aids else Tells.OTHER
+    def assume(self, start: Solution) -> None:
+        for statuses in start.all_statuses:
+            for aid in self.aids:
+                aside = statuses[aid.name].set_aside(math.inf, self.is_vertical)
+                statuses[aid.name] = aside._replace(aside_for=math.inf)
+        tells = self.aids[0].tells
+        for belief in start.bank:  # It may have done harm before.
+            belief.inflate(VELOCITY, [limit.TRIAL_VELOCITY_STD] * 3)
+            belief.inflate(YAW, limit.TRIAL_YAW_STD * (tells in _OF_TURNING))
+        if tells in _COMPASSES and not start.anchor.tie.is_relative and len(start.bank) == 1:
+            start.bank, start.heading_known = spread_out(start.bank[0]), False
 
-    @property
-    def is_about_height(self) -> bool:
-        return self.is_vertical or self.tells is Tells.HEIGHT
-
-    @property
-    def is_last_resort(self) -> bool:
-        """Without it, nothing may be left that places the vehicle."""
-        is_place = any(aid.tells in Tells.PLACING for aid in self.aids[:1])
-        return is_place and not self.is_vertical
-
-    @property
-    def rank(self) -> int:
-        """Where the data cannot tell who is right, the lowest is set aside."""
-        return 0 if self.is_vertical else 2 if self.is_last_resort else 1
-
-    @property
-    def cross_checks(self) -> Tells:
-        return (
-            _IN_HEIGHT
-            if self.is_about_height
-            else _ON_THE_TURN
-            if self.tells in TURNING
-            else ON_THE_WAY
-        )
+    def settle(self, solution: Solution, ours: Solution) -> None:
+        for statuses in solution.all_statuses:
+            for name in (aid.name for aid in self.aids):
+                known = ours.status[name]
+                status = statuses[name]._replace(faults=known.faults, disagreed=known.disagreed)
+                statuses[name] = status.set_aside(ours.bank[0].t, self.is_vertical)
 
 
-def fault_hypotheses(
-    aids: Sequence[Aid], status: Mapping[str, AidStatus], t: float
-) -> Iterator[Fault]:
-    """Each sensor that is heard, and that has a cross-check."""
-    heard = [a for a in aids if a.stream and is_heard(status[a.name], t)]
-    troubled = reduce(
-        or_, (a.tells for a in heard if is_in_trouble(status[a.name], t)), Tells.OTHER
-    )
+def of_shaking(ours: Solution) -> list[Hypothesis]:
+    """The neighbours of what is assumed now."""
+    now = limit.SHAKING_SHARES.index(ours.shaking_shares)
+    near = limit.SHAKING_SHARES[max(now - 1, 0) : now + 2]
+    return [Shaking(shares) for shares in near if shares != ours.shaking_shares]
+
+
+def hypotheses(navigator: Navigator, ours: Solution) -> Iterator[Hypothesis]:
+    t, status = ours.bank[0].t, ours.status
+    is_again = t < ours.imu_doubted_until + limit.IMU_DOUBT_TIMES[1]
+    yield NewBiases(navigator)
+    yield WrongImu(navigator, t + limit.IMU_DOUBT_TIMES[is_again])
+    heard = [aid for aid in navigator.aids if aid.stream and _is_heard(status[aid.name], t)]
+    if any(aid.tells in Tells.PLACING for aid in heard):
+        yield Lost()
+    # An IMU alone cannot outvote a sensor, for "faulty" would explain its own drift as well.
     for aid in (aid for aid in heard if aid.can_be_set_aside):
-        together = (
-            aid,
-            *(
-                a
-                for a in heard
-                if a.model.errors.clock == aid.model.errors.clock >= 0 and a is not aid
-            ),
+        own = tuple(other for other in heard if other.model.source == aid.model.source)
+        left_out = (
+            (aid, *(a for a in own if a is not aid)) if aid.tells is Tells.POSITION else (aid,)
         )
-        others = reduce(or_, (a.tells for a in heard if a is not aid), Tells.OTHER)
-        apart = reduce(or_, (a.tells for a in heard if a not in together), Tells.OTHER)
+        rest = [other.tells for other in heard if other not in left_out]
+        if (
+            aid.tells is Tells.POSITION
+            and Tells.HEIGHT in rest
+            and not status[aid.name].is_vertical
+        ):
+            yield WrongSensor(left_out, is_vertical=True)
+        checks = _OF_HEIGHT if aid.tells is Tells.HEIGHT else _OF_THE_WAY
+        checks = Tells.REFERENCE | Tells.MAGNETIC_FIELD if aid.tells in _OF_TURNING else checks
         # A place that has only jumped is followed. It is tested once that has not helped.
-        has_reset = t - status[aid.name].last_reset < TRIAL_TIME
-        is_steady = has_reset or not status[aid.name].rejected_for
-        if aid.tells is Tells.POSITION:
-            if Tells.HEIGHT in apart and not status[aid.name].is_vertical:
-                yield Fault(together, True)
-            if apart & ON_THE_WAY and has_reset:
-                yield Fault(together)
-        elif aid.tells in Tells.IN_MAP:
-            if others & ON_THE_WAY and has_reset:
-                yield Fault((aid,))
-        elif aid.tells is Tells.HEIGHT:
-            # Once it is tried again, its zero may be reset, or it could never come back.
-            is_retried = status[aid.name].faults and not is_steady
-            if others & _IN_HEIGHT and troubled & _IN_HEIGHT and not is_retried:
-                yield Fault((aid,))
-        elif aid.tells in TURNING:
-            if others & _ON_THE_TURN and (is_steady or aid.tells is not Tells.HEADING):
-                yield Fault((aid,))
-        elif others & ON_THE_WAY:
-            yield Fault((aid,))
+        is_place, has_jumped = (
+            aid.tells in Tells.PLACING,
+            t - status[aid.name].last_reset < limit.TRIAL_TIME,
+        )
+        if any(tells in checks for tells in rest) and (has_jumped or not is_place):
+            yield WrongSensor(left_out, 40.0 if is_place else 20.0)
 
 
-def is_in_trouble(status: AidStatus, t: float) -> bool:
-    return (is_far_off(status) or status.worst_mean > TROUBLE_MEAN) and is_heard(status, t)
+def trouble(aids: Sequence[Aid], status: Mapping[str, AidStatus], t: float) -> float:
+    """The largest mean innovation, in σ, among the aids that disagree. Zero if none does."""
+    tested = (status[a.name] for a in aids if a.can_be_set_aside or a.tells in _CONSTRAINTS)
+    return max(
+        (one.worst_mean for one in tested if one.disagrees and _is_heard(one, t)), default=0.0
+    )
 
 
-def is_far_off(status: AidStatus) -> bool:
-    return status.rejected_for > TROUBLE_TIME or status.misfit > TROUBLE_MISFIT
-
-
-def is_grossly_off(status: AidStatus) -> bool:
-    return status.worst_mean > GROSS_MEAN
-
-
-def is_heard(status: AidStatus, t: float) -> bool:
-    is_fresh = t - status.last_tried < SILENT_AFTER
-    return is_fresh and not (is_aside(status) or status.is_frozen)
-
-
-def is_aside(status: AidStatus) -> bool:
-    return status.aside_for > 0 and not status.is_vertical
+def _is_heard(status: AidStatus, t: float) -> bool:
+    is_aside = status.aside_for > 0 and not status.is_vertical
+    return t - status.last_tried < SILENT_AFTER and not (is_aside or status.is_frozen)

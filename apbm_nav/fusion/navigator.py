@@ -44,7 +44,7 @@ from apbm_nav.fusion.thresholds import (
     TILT_HOLD_TIME,
     UNKNOWN_SPEED_STD,
 )
-from apbm_nav.geo.earth import EARTH_RATE
+from apbm_nav.geo.earth import EARTH_RATE, step_between
 from apbm_nav.geo.vectors import Vector, as_vector, vector_at
 from apbm_nav.inertial.increments import (
     END,
@@ -162,6 +162,8 @@ class Navigator:
         if self.advice and not solution.alignment:
             increment = self._take_advice(solution, increment, measurements)
         note_loss(solution.bank, increment)
+        for belief in solution.bank:
+            belief.shaking_shares = solution.shaking_shares
         if solution.doubts_imu:
             increment = increment.copy()
             increment[GYRO_LOSS:GYRO_WANDER] += DOUBTED_IMU_DENSITY
@@ -218,6 +220,13 @@ class Navigator:
             if is_base
             else (model.errors.clock, -1, model.errors.arm)
         )
+
+    def free_biases(self, solution: Solution) -> None:
+        """They may have changed by as much as those of a cheap IMU can be."""
+        for belief in solution.bank:
+            belief.inflate(
+                GYRO_BIAS, _CONSUMER_BIAS_STD * (self.layout.std[GYRO_BIAS:GYRO_SCALE] > 0)
+            )
 
     def doubt_grade(self, solution: Solution) -> None:
         """An IMU that has misled the filter may have larger biases than its settings say."""
@@ -432,7 +441,12 @@ class Navigator:
             solution.realignments += 1
         elif was_measured and self._resets(solution) > self._resets(before):
             if self._was_placed(before, leader.t):
-                solution.doubt_between(before)
+                places = (vector_at(one.bank[0].state, POSITION) for one in (before, solution))
+                way = complex(*step_between(*places)[:2])
+                way -= complex(*leader.state[VELOCITY : VELOCITY + 2]) * (
+                    leader.t - before.bank[0].t
+                )
+                leader.separation = leader.separation.after_jump(before.bank[0].separation, way)
             recent = (t for t in solution.reset_times if t > leader.t - LOST_WINDOW)
             solution.reset_times = (*recent, leader.t)
             if len(solution.reset_times) >= LOST_RESETS or is_shaken(leader):

@@ -47,7 +47,10 @@ class Propagator:
     def propagate(self, belief: Belief, increment: Array) -> None:
         size = len(belief.state)
         rates = self._layout.decay_rate[:size], self._layout.walk_density[:size]
-        given = (belief.state, belief.covariance, increment, self._noise, belief.imu_noise_scale)
+        noise = self._noise
+        if any(shares := belief.shaking_shares):
+            noise = (*noise[:2], max(noise[2], shares[0]), max(noise[3], shares[1]), *noise[4:])
+        given = (belief.state, belief.covariance, increment, noise, belief.imu_noise_scale)
         if increment[MISSING]:
             result = _by_kinematics(*given, *rates)
         elif self._mechanization == STRAPDOWN:

@@ -16,6 +16,7 @@ from apbm_nav.fusion.heading import jump
 from apbm_nav.fusion.kalman import update
 from apbm_nav.fusion.model import Model
 from apbm_nav.fusion.observation import Observation
+from apbm_nav.fusion.separation import Separation
 from apbm_nav.geo.vectors import ZERO, as_vector
 from apbm_nav.inertial.increments import MISSING
 from apbm_nav.inertial.state import ATTITUDE, GYRO_BIAS, POSITION, UP, VELOCITY, YAW
@@ -42,6 +43,8 @@ class Recovery:
             return False, False
         if self._may_jump and not self._is_confirmed_jump(belief, observation):
             return False, False
+        if self._tells is Tells.NO_SLIP and belief.anchor.tie.is_relative:
+            self._keep_to_the_ground(belief, observation)
         is_reset = belief.status[self._name].rejected_for > 0 and self._is_due(belief, observation)
         if is_reset:
             self._reset(belief, observation)
@@ -76,6 +79,19 @@ class Recovery:
         if self._tells is Tells.DYNAMICS and rejected_for >= limit.DYNAMICS_TIMEOUT:
             # The vehicle does something that the model does not know, so the model gives way.
             self._free_offsets(belief, observation, 2.0)
+
+    def _keep_to_the_ground(self, belief: Belief, observation: Observation) -> None:
+        """With no place to go by, rolling wheels are a better guess than an IMU that was hit."""
+        seconds = min(belief.t - belief.status[self._name].last_tried, limit.MAX_REJECTION_INTERVAL)
+        spreads = observation.spread(belief.covariance)
+        for miss, std, row in zip(
+            observation.innovation, spreads, observation.jacobian, strict=True
+        ):
+            if abs(miss) > self._gate * std:
+                push = np.zeros(len(row))
+                push[VELOCITY:ATTITUDE] = miss * row[VELOCITY:ATTITUDE]
+                push[POSITION:VELOCITY] = seconds * push[VELOCITY:ATTITUDE]
+                belief.add_noise(3 * push)
 
     def _is_confirmed_fix(self, belief: Belief, observation: Observation) -> bool:
         """While the covariance is wide, the gate would let a wild fix through."""
@@ -149,6 +165,7 @@ class Recovery:
             belief.inflate(VELOCITY, np.minimum(way / timeout, limit.MAX_RESET_SPEED))
         elif tells is Tells.MAP_POSE:
             jump(belief, as_vector(miss[:3]), miss[5])
+            belief.separation = Separation()  # The localizer has found its place again.
             belief.inflate(POSITION, 3 * std[:3] + math.hypot(*model.lever) * abs(miss[5]))
             belief.inflate(ATTITUDE, [*abs(miss[3:5]), 3 * std[5] or limit.HYPOTHESIS_YAW_STD])
             belief.inflate(VELOCITY, [min(step / timeout, limit.MAX_POSE_RESET_SPEED)] * 3)

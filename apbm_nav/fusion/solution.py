@@ -69,6 +69,8 @@ class Solution:
     #: How often the other sensors have contradicted the IMU, and until when it is hardly trusted.
     imu_faults: int = 0
     imu_doubted_until: float = -math.inf
+    #: What was found of the IMU: see `Belief.shaking_shares`.
+    shaking_shares: tuple[float, float] = (0.0, 0.0)
     #: As it was judged after the step.
     trust: Trust = Trust.STARTING
     #: m. How far off the position may be, while ranges are heard that cannot yet tell the place.
@@ -109,6 +111,7 @@ class Solution:
             self.doubt,
             self.imu_faults,
             self.imu_doubted_until,
+            self.shaking_shares,
             self.trust,
             self.place_doubt,
         )
@@ -185,6 +188,8 @@ class Solution:
             )
         if self.place_doubt:
             covariance = inflated(covariance, POSITION, np.full(3, self.place_doubt))
+        if doubted := self.bank[0].separation.doubted:
+            covariance = inflated(covariance, POSITION, np.abs([doubted.real, doubted.imag]))
         if len(self.bank) > 1:
             return covariance + heading.doubt_about_leader(self.bank)
         if self.is_held_at_start and self.next_alignment:

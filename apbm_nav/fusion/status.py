@@ -13,6 +13,9 @@ from apbm_nav.fusion.thresholds import (
     MIN_AGREEMENT_TIME,
     MISFIT_TIME,
     NIS_WEIGHT,
+    TROUBLE_MEAN,
+    TROUBLE_MISFIT,
+    TROUBLE_TIME,
 )
 
 
@@ -89,6 +92,11 @@ class AidStatus(NamedTuple):
             map(abs, self.mean_innovation[:2] if self.is_vertical else self.mean_innovation),
             default=0.0,
         )
+
+    @property
+    def disagrees(self) -> bool:
+        is_far_off = self.rejected_for > TROUBLE_TIME or self.misfit > TROUBLE_MISFIT
+        return is_far_off or self.worst_mean > TROUBLE_MEAN
 
     @property
     def time_to_agree(self) -> float:

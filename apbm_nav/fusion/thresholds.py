@@ -33,32 +33,33 @@ MISFIT_TIME = 3.0
 #: An aid is in trouble above this misfit, or once it has been rejected for so many seconds.
 TROUBLE_MISFIT, TROUBLE_TIME = 5.0, 1.4
 #: σ. Or once its innovations have a mean of this size: the estimate may be following it.
-#: Beyond the second, the IMU is tested too.
-TROUBLE_MEAN, GROSS_MEAN = 1.5, 3.5
-#: s and steps. How much of the past is run again without a sensor, at most; and the part judged.
-TRIAL_TIME, TRIAL_STEPS, JUDGED_TIME = 20.0, 500, 6.0
+TROUBLE_MEAN = 1.5
+#: s and steps. How much of the past is run again under a hypothesis, at most.
+TRIAL_TIME, TRIAL_STEPS = 20.0, 500
+#: s. For so long after a shock, the estimate may be anything.
+SHAKEN_TIME = 6.0
 #: s. Between the solutions that a trial can start from.
 CHECKPOINT_INTERVAL = 2.0
 #: s. The least and the most time between trials. It doubles while they decide nothing.
 MIN_TRIAL_INTERVAL, MAX_TRIAL_INTERVAL = 1.5, 60.0
-#: s. The time constant with which that interval shrinks again while all is well.
-TRIAL_RECOVERY_TIME = 60.0
+#: s. Between two looks for trouble.
+LOOK_INTERVAL = 0.5
 #: σ. Trouble is tried ahead of its time once its mean innovation is so much larger than at the last
 #: trial.
 WORSE_MEAN = 1.5
-#: Without a faulty aid, the mean NIS of its cross-checks is below this.
-AGREEMENT = 3.0
+#: Nats. Less trouble than the first needs no explanation. Two within the second are both covered.
+LEAST_EXCESS, CLOSE_CALL = 20.0, 5.0
+#: Evidence is growing if it is so many times that at the last trial.
+GROWTH = 1.25
+#: s. The filter follows a fault at first, so that begins this much before it shows.
+ONSET_MARGIN = 2.0
+#: The shares of the gyro's and the accelerometer's vibration that may be noise, beyond the
+#: settings.
+SHAKING_SHARES = ((0.0, 0.0), (0.0, 1.0), (1.0, 2.0))
 #: σ and s. An aid disagrees if the mean of its innovations over that time is beyond this.
 DISAGREEMENT, LASTING_TIME = 2.5, 1.5
 #: σ. The most that one innovation counts for in such a mean.
 MAX_MISS = 6.0
-#: A velocity fits the fixes if it misses the way between them by less than these: m, and a share.
-WAY_MARGIN, WAY_SHARE = 2.0, 0.15
-#: σ. A miss that shows a fault on weaker evidence: mild trouble, or a sensor of travel as the
-#: cross-check.
-GROSS_MISS = 5.0
-#: One fault is the clear one if the others' cross-checks fit so many times worse.
-CLEAR_MARGIN = 2.0
 #: m/s and rad. A faulty sensor may have done harm before a trial starts, so the trial doubts that
 #: much.
 TRIAL_VELOCITY_STD, TRIAL_YAW_STD = 0.3, 0.3
@@ -79,6 +80,14 @@ DRIFT_MARGIN, MIN_DRIFT, DRIFT_PER_BIAS = 1.0, 0.02, 1.5
 OUTAGE_TIME, RETURN_TIMEOUT = 5.0, 0.9
 #: m/s. A vehicle moves for sure if it is so much faster than 3σ of its speed.
 SURE_SPEED_MARGIN = 0.1
+#: s. The corrections by a position sensor are summed over this time, to find a slow fault.
+BASELINE = 30.0
+#: σ. Their sum is a fault beyond the first, and is none again below the second.
+SEPARATED, EXPLAINED = 5.0, 2.5
+#: The share of the way that models may miss with no fault.
+WAY_SHARE = 0.005
+#: s. A sensor that has not drifted for so long is believed again.
+LONGEST_DOUBT = 300.0
 #: s. How long the covariance goes on covering a position that was given up for another.
 DOUBT_TIME = 30.0
 #: m/s. The most velocity error that a reset allows for: by a fix, by a pose, and by a height.

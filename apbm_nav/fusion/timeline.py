@@ -101,11 +101,11 @@ class Timeline:
 
     def _isolate(self) -> None:
         recent = [Step(step.before, step.increment, step.measurements) for step in self._history]
-        if rerun := self._isolator.judge([*self._past, *recent], self.solution):
-            self.solution = rerun.solution
+        if solutions := self._isolator.judge([*self._past, *recent], self.solution):
+            *earlier, self.solution = solutions[-len(recent) - 1 :]
             self._past.clear()
-            for step, redone in zip(self._history, rerun.steps[-len(recent) :], strict=True):
-                step.before = rerun.settled(redone.before)
+            for step, before in zip(self._history, earlier, strict=True):
+                step.before = before
 
     def take_over(self, state: Array) -> None:
         self.solution.take_over(state)

@@ -7,7 +7,8 @@ from apbm_nav.config import Array
 from apbm_nav.inertial.increments import GYRO_LOSS, RATE
 
 # The memory has a row for each of the six axes.
-_LAST, _PEAK, _AT_PEAK, _NEAR_PEAK, _CHANGING, _STUCK, _ROUGHNESS, _SHAKEN, LOSS_MEMORY = range(9)
+_LAST, _PEAK, _AT_PEAK, _NEAR_PEAK, _CHANGING, _STUCK, _ROUGHNESS, _SHAKEN = range(8)
+_HELD, SPIKES, LOSS_MEMORY = range(8, 11)
 
 #: In pairs: of the gyro in rad/s, and of the accelerometer in m/s².
 #: No IMU's range ends below this; a vehicle manoeuvres this hard; and a shock's least step.
@@ -26,6 +27,33 @@ _NOISY = 0.5
 _FROZEN_TIME = 0.25
 #: s. The time over which the usual steps are taken.
 _USUAL_TIME = 5.0
+
+
+@compiled
+def drop_spike(row: Array, memory: Array) -> None:
+    """A real shock shows on several axes or in several samples. A bit that has flipped does not.
+
+    So a jump of one axis alone is held back, and is added to the next sample if that bears it out.
+    """
+    shaken, jumped, step = 0, 0, 0.0
+    for i in range(6):
+        change, held = row[RATE + i] - memory[i, _LAST], memory[i, _HELD]
+        if held:
+            memory[i, _HELD] = 0.0
+            if abs(change) < abs(held) / 8:
+                memory[i, SPIKES] += 1
+            else:
+                row[RATE + i] += held
+                shaken += 2
+        elif abs(change) > _shock_step(memory, i) / 4 or memory[i, _SHAKEN] > 0:
+            shaken, jumped, step = shaken + 1, i, change
+    if shaken == 1 and abs(step) > _shock_step(memory, jumped):
+        memory[jumped, _HELD], row[RATE + jumped] = step, memory[jumped, _LAST]
+
+
+@compiled
+def _shock_step(memory: Array, axis: int) -> float:
+    return max(_LEAST_SHOCK[axis // 3], _SHOCK_FACTOR * math.sqrt(memory[axis, _ROUGHNESS]))
 
 
 @compiled
@@ -54,7 +82,7 @@ def put_losses(row: Array, memory: Array, dt: float) -> None:
         elif not is_frozen:
             axis[_CHANGING] += ((step > 0) - axis[_CHANGING]) * max(share, 0.02)
 
-        limit = max(_LEAST_SHOCK[kind], _SHOCK_FACTOR * math.sqrt(axis[_ROUGHNESS]))
+        limit = _shock_step(memory, i)
         axis[_SHAKEN] = _RINGING if step > limit else axis[_SHAKEN] - dt
         if axis[_SHAKEN] > 0:
             for other in range(3):  # It hits all axes, whichever shows it.
@@ -67,4 +95,4 @@ def put_losses(row: Array, memory: Array, dt: float) -> None:
 def restart_losses(row: Array, memory: Array) -> None:
     """For a sample that has none before it."""
     for i in range(6):
-        memory[i, _LAST] = row[RATE + i]
+        memory[i, _LAST], memory[i, _HELD] = row[RATE + i], 0.0

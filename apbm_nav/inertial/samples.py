@@ -22,7 +22,7 @@ from apbm_nav.inertial.increments import (
     WIDTH,
     set_motion,
 )
-from apbm_nav.inertial.losses import LOSS_MEMORY, put_losses, restart_losses
+from apbm_nav.inertial.losses import LOSS_MEMORY, SPIKES, drop_spike, put_losses, restart_losses
 
 # The memory has a row for the gyro, one for the accelerometer, and one for the clock.
 _GYRO, _ACCEL, _CLOCK = range(3)
@@ -39,6 +39,11 @@ class SampleIntegrator:
     def __init__(self) -> None:
         self._memory = np.zeros((3, 16))
         self._losses = np.zeros((6, LOSS_MEMORY))
+
+    @property
+    def spikes(self) -> int:
+        """How many wild values it has dropped."""
+        return int(sum(self._losses[:, SPIKES].tolist()))
 
     def increments(self, imu: Array) -> Array:
         """An increment per row. The very first has no length, for its interval is unknown."""
@@ -63,6 +68,8 @@ def _integrate(imu: Array, memory: Array, loss_memory: Array) -> Array:
                 put_vector(gyro, start, rate)
                 put_vector(accel, start, force)
         else:
+            drop_spike(row, loss_memory)
+            rate, force = vector_at(row, RATE), vector_at(row, FORCE)
             clock[_USUAL_INTERVAL] += (dt - clock[_USUAL_INTERVAL]) / min(clock[_COUNT], 100.0)
             if dt > 1.8 * clock[_USUAL_INTERVAL]:
                 row[GAP] = dt - clock[_USUAL_INTERVAL]

@@ -141,6 +141,14 @@ def warn_of_trouble(
                 f"For a time, more than {_TROUBLED_SHARE:.0%} of {name} was rejected. Check its "
                 "mounting, lever arm, clock and noise.",
             )
+    if solution.bank and solution.bank[0].separation.doubted:
+        findings.warn(
+            "separation",
+            f"From t = {solution.bank[0].t:.1f} on, the fixes or poses moved by more than the "
+            "other sensors allow. The estimate follows them, and its covariance covers both. "
+            "Multipath, a spoofer or a localizer that slides can cause this, and so can wheels "
+            "that slip.",
+        )
     if solution.imu_faults > 1:
         findings.warn(
             "imu doubted",
@@ -164,5 +172,5 @@ def warn_of_trouble(
 
 def _resets_by_chance(aid: Aid, solution: Solution) -> int:
     """One spell of bad velocities is no fault, and nor is one fix that ends a drift."""
-    has_jumped = math.isfinite(solution.doubt[0])
+    has_jumped = bool(solution.bank and solution.bank[0].separation.doubted)
     return int(aid.tells in Tells.ANY_VELOCITY or (aid.tells in Tells.FIX and not has_jumped))

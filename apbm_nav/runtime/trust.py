@@ -69,6 +69,8 @@ class TrustJudge:
         leader = solution.bank[0]
         if solution.doubts_imu:
             return "the other sensors agree with each other, and not with the IMU"
+        if doubted := leader.separation.doubted:
+            return f"the fixes or poses have moved {abs(doubted):.1f} m against the other sensors"
         for aid in self._aids:
             status = solution.status[aid.name]
             if status.is_frozen:

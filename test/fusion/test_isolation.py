@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from faulty import reordered
+from faulty import fixes_moved, reordered
 from navigation import Run, simulated, without
 
 from apbm_nav.config.records import ESTIMATE, Tells, Trust
@@ -104,6 +104,7 @@ def test_a_frozen_fix_is_an_outage():
 def test_a_shock_widens_the_covariance_so_the_fixes_stay_in_use():
     def knock(rows, _):
         rows[:, 4] += 150
+        rows[:, 6] += 40
         return rows
 
     run = Run(car(), changed(car(), IMU, 40, 40.05, knock))
@@ -128,3 +129,34 @@ def test_a_slow_car_whose_fixes_cannot_convict_its_velocity_is_held_by_its_wheel
     run = Run(car(), changed(car(), GNSS_VELOCITY, 25, 32, times(0.5)))
     assert run.count("gnss_velocity", "set_aside") == 1
     assert run.worst_error(25) < Run(car()).worst_error(25) + 1
+
+
+def test_one_wild_value_is_dropped_and_named():
+    def flip(rows, _):
+        rows[0, 3] -= 36
+        return rows
+
+    run = Run(car(), changed(car(), IMU, 55, 56, flip), outages=OUTAGE)
+    assert run.dropped == {"imu": 1}
+    assert "jump on one axis and come back" in run.warnings
+    assert run.worst_error(50) < 1.1 * Run(car(), outages=OUTAGE).worst_error(50)
+
+
+def test_fixes_that_drift_slowly_are_not_called_good_and_the_covariance_covers_them():
+    tables = car()[1].tables
+    late = np.maximum(tables[GNSS_POSITION][:, 0] - car()[1].reference[0, 0] - 35, 0)
+    run = Run(car(), fixes_moved(tables, 0.7 * late))
+    assert states(run, 65, 70) == {Trust.DEGRADED}
+    assert "moved by more than the other sensors allow" in run.warnings
+    assert run.error_over_sigma(65) < 2
+
+
+def test_after_a_step_of_the_biases_in_an_outage_the_fixes_are_back_within_ten_seconds():
+    def step(rows, _):
+        rows[:, 3:5] += [0.02, 0.5]
+        return rows
+
+    tables = without(changed(car(), IMU, 32, 99, step), WHEEL_SPEED, 0, np.inf)
+    run = Run(car(), tables, outages=[(30.0, 55.0)])
+    assert run.worst_error(50, 55) > 30
+    assert run.worst_error(65) < 6

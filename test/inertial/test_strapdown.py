@@ -168,3 +168,11 @@ def test_blocks_of_any_size_give_the_same_increments():
     assert as_vector(whole[5, inc.RATE :][:3]) == pytest.approx(
         imu[(imu[:, 0] > whole[5, 1]) & (imu[:, 0] <= whole[5, 0]), 1:4].mean(axis=0)
     )
+
+
+def test_a_jump_that_the_next_sample_bears_out_loses_none_of_its_velocity():
+    imu = np.zeros((50, IMU.width))
+    imu[:, 0], imu[20:23, 4] = np.arange(50) / 100, [200.0, 100.0, 20.0]
+    integrator = SampleIntegrator()
+    assert integrator.increments(imu)[:, inc.FORCE].sum() == 320
+    assert integrator.spikes == 0

@@ -53,3 +53,17 @@ def test_a_base_that_turns_sideways_on_its_path_drifts_little_more(data):
     drifts = [drifts_ahead_and_sideways(data / f"indoor{number}") for number in (1, 2, 3)]
     usual, sideways = np.mean(drifts, axis=0)
     assert sideways < 1.5 * usual
+
+
+def test_an_imu_at_20_hz_that_shakes_does_no_worse_than_dead_reckoning(data):
+    reference = np.genfromtxt(data / "indoor1/reference.csv", delimiter=",", names=True)
+    truth = Track(reference["t"], reference["x"] + 1j * reference["y"], reference["yaw"])
+    log = recorded(data / "indoor1")
+    (channel, imu), wheels = table(log, "imu"), table(log, "wheel_speed")[1]
+    imu = log.tables[channel] = imu[::5].copy()
+    imu[:, 4:7] += np.random.default_rng(0).normal(0, 1.5, (len(imu), 3))
+    plain = dead_reckoning(imu[:, 0], np.interp(imu[:, 0], *wheels[:, :2].T), imu[:, 3])
+    ours, theirs = (
+        rms(one.at(truth.t).place - truth.from_start().place) for one in (Trip(log).odom, plain)
+    )
+    assert ours < 1.25 * theirs

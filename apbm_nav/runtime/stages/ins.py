@@ -121,7 +121,8 @@ class InsStage(Stage):
         if resets:
             self._integrator = SampleIntegrator()
         self._sample_count += len(run)
-        samples = self._integrator.increments(run)
+        spikes, samples = self._integrator.spikes, self._integrator.increments(run)
+        self.findings.drop(IMU, self._integrator.spikes - spikes, "jump on one axis and come back")
         samples[:, MISSING], self._now = self._missing, samples.item(-1, END)
         if resets:
             samples[0, DISOWNS_PAST] = 1

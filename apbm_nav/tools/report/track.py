@@ -8,15 +8,17 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from apbm_nav.config import Array, Tells
-from apbm_nav.config.records import ESTIMATE
+from apbm_nav.config.records import ESTIMATE, Trust
 from apbm_nav.geo.earth import track_to_map
 from apbm_nav.tools.report.markup import Html, section, tag
+from apbm_nav.tools.report.own_tracks import own_tracks
 from apbm_nav.tools.report.plots import (
     BLUE,
     GREEN,
     GREY,
     ORANGE,
     PURPLE,
+    RED,
     WIDTH,
     TimePlot,
     axis_names,
@@ -49,12 +51,15 @@ def track_section(result: Result) -> Html:
     # A wild fix must not shrink the track to a dot, so what follows does not move the limits.
     limits = axes.dataLim.frozen()
     _draw_fixes(axes, result)
+    tracks = own_tracks(result, estimates, _from_above(result, estimates))
+    for (label, way), colour in zip(tracks, cycle(("black", "olive", "teal")), strict=False):
+        axes.plot(way.real, way.imag, ":", color=colour, linewidth=1, label=label)
     if (onboard := with_position(result.log.onboard())) is not None:
         parts = _draw_onboard(axes, result, estimates, thin(onboard))
     axes.dataLim.set(limits)
     axes.set_aspect("equal", adjustable="datalim")
     legend = dict(zip(*reversed(axes.get_legend_handles_labels()), strict=True))
-    figure.legend(legend.values(), legend, loc="upper right", ncol=len(legend))
+    figure.legend(legend.values(), legend, loc="upper right", ncol=min(len(legend), 5))
     plan = picture(figure, "The estimated track, seen from above")
     return section("Track", tag("p", " ".join(notes)), plan, *parts)
 
@@ -76,6 +81,9 @@ def _from_above(result: Result, rows: Array) -> Array:
 def _draw_estimate(axes: Axes, result: Result, estimates: Array) -> None:
     track = _from_above(result, estimates)
     axes.plot(*track, color=BLUE, zorder=3, label="estimate")
+    doubted = np.where(estimates[:, ESTIMATE.index("trust")] >= Trust.DEGRADED, track, np.nan)
+    if np.isfinite(doubted).any():
+        axes.plot(*doubted, color=RED, alpha=0.25, linewidth=9, label="a sensor is doubted")
     for number, (start, end, *_) in enumerate(result.outages, 1):
         part = track[:, slice(*estimates[:, 0].searchsorted([start, end], side="right"))]
         if part.size:
