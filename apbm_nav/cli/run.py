@@ -37,6 +37,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         choices=("tum", "geojson", "mcap"),
         help="also write the trajectory in this format; may be repeated",
     )
+    parser.add_argument(
+        "--at", type=Path, metavar="FILE", help="also write poses.csv, for these stamps (t, [name])"
+    )
     parser.add_argument("--no-report", action="store_true", help="do not make report.html")
 
 
@@ -54,6 +57,7 @@ def execute(arguments: argparse.Namespace) -> int:
             outages=arguments.outages,
             init_from_reference=arguments.init_from_reference,
             smooth=arguments.smooth,
+            at=arguments.at,
             exports=arguments.export,
             render_report=None if arguments.no_report else _render,
             on_progress=on_progress,

@@ -1,6 +1,6 @@
 """The settings that belong to no sensor and no vehicle: those of the navigator and its nodes."""
 
-from apbm_nav.config.schema import TURN, flag, number, text
+from apbm_nav.config.schema import TURN, flag, grouped, lever_arm, mounting, number, text
 
 TRACKER_MODELS = ("invariant", "apbm", "network", "cv", "cvvt", "ag", "ap", "imm")
 
@@ -22,6 +22,11 @@ NAVIGATOR_SETTINGS = [
         "Above the WGS 84 ellipsoid. If it is not given, the first fix gives it.",
     ),
     number("initial.yaw", None, "rad", -TURN, TURN, "Yaw at the start. Unset: it is found."),
+    *grouped(
+        "payload",
+        lever_arm("the camera or sonar whose poses `run --at` writes"),
+        mounting("that camera or sonar"),
+    ),
     number("initial.yaw_std", 0.1, "rad", 1e-6, 1, "How well `initial.yaw` is known."),
     number(
         "step_size.seconds", 0.2, "s", 0, 1,

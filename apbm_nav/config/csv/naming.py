@@ -38,6 +38,7 @@ _ALIASES: Mapping[str, Sequence[str]] = {
     "alt": ("altitude", "(gps|gnss)alt(itude)?|altitudewgs84", "height|elevation|ele"),
     "sat": ("satellite|prn|sv",),
     "beacon": ("anchor|beaconid|anchorid|transponder", "id|name"),
+    "name": ("file|filename|image|photo|label",),
     "range": ("distance",),
     "speed": ("wheelspeed|velocity",),
     "course": ("bearing|direction",),

@@ -26,7 +26,8 @@ class Table:
     file's order: see `ordering`.
 
     `words` gives a column a function for cells that are not numbers. Its ValueError says what the
-    cell should have been. A `header` says where the columns are, if their names do not.
+    cell should have been. A `header` says where the columns are, if their names do not. The
+    columns in `texts` hold any text, and `text` gives it for the number that stands in its place.
     """
 
     def __init__(
@@ -37,10 +38,13 @@ class Table:
         findings: Findings | None = None,
         words: Mapping[str, Callable[[str], float]] = {},
         header: Header | None = None,
+        texts: Sequence[str] = (),
     ) -> None:
         self.path = Path(path)
         self.columns = (*required, *optional)
         self.findings = findings or Findings()
+        self._text_columns = texts
+        self._texts: list[str] = []
         self._required, self._words = tuple(required), words
         self._header = header or find_header(self.path, required, optional)
         #: The wanted columns that the file has.
@@ -83,12 +87,17 @@ class Table:
         """All rows at once."""
         return np.concatenate([np.empty((0, len(self.columns))), *self])
 
+    def text(self, number: float) -> str:
+        return "" if math.isnan(number) else self._texts[int(number)]
+
     def _split(self, line: str) -> list[str]:
         return split_cells(line, self._header.delimiter)
 
     def _parse_clean(self, lines: list[str]) -> Array | None:
         """The quick way, which gives up at anything but plain numbers in a full grid."""
         delimiter, text = self._header.delimiter, "\n".join(lines)
+        if self._text_columns:
+            return None
         if '"' in text or text.count(delimiter) != len(lines) * (len(self._header.cells) - 1):
             return None
         if not text.strip() or (self._mark == "," and ("." in text or delimiter == ",")):
@@ -136,6 +145,9 @@ class Table:
     def _number(self, cell: str, column: str, line: int) -> float:
         if not cell:
             return math.nan
+        if column in self._text_columns:
+            self._texts.append(cell.strip())
+            return len(self._texts) - 1
         if self._mark == ".":
             try:
                 return float(cell)

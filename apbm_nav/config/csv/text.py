@@ -86,6 +86,11 @@ def decimal_mark(cells: Iterable[str]) -> str:
     return max(votes, key=votes.__getitem__)
 
 
+def as_text(cell: str) -> str:
+    """With a leading ' if a spreadsheet would take it for a formula."""
+    return "'" * cell.startswith(("=", "+", "-", "@", "\t", "\r")) + cell
+
+
 def to_number(cell: str, mark: str) -> float:
     """NaN for a cell that gives no value. Raises ValueError for one that is not a number."""
     text = unicodedata.normalize("NFKC", cell).translate(_TYPOGRAPHY).strip().removeprefix("'")

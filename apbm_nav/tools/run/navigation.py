@@ -19,6 +19,7 @@ from apbm_nav.sensors import inputs_of
 from apbm_nav.sensors.imu import IMU
 from apbm_nav.sensors.reference import INITIAL_POSE, REFERENCE
 from apbm_nav.tools.inventory import early_ends
+from apbm_nav.tools.run import smoothing
 from apbm_nav.tools.run.history import History, thinned
 from apbm_nav.tools.run.summary import summarize
 from apbm_nav.tools.run.trust import TrustRecord
@@ -87,9 +88,11 @@ def navigate(
     first, last = np.add(log.span, settings.number("time_offset.imu")).tolist()
     trust = TrustRecord(first, last)
 
-    sources = sources_of(log, settings, windows)
-    if initial_pose is not None:
-        sources[INITIAL_POSE] = iter([initial_pose])
+    def inputs() -> smoothing.Sources:
+        start = {} if initial_pose is None else {INITIAL_POSE: [initial_pose]}
+        return {**sources_of(log, settings, windows), **start}
+
+    sources = inputs()
     for fixes in log.streams:
         if keep_history and fixes.tells is Tells.POSITION:
             sources[fixes] = _recorded(fixes, sources[fixes], history)
@@ -124,7 +127,8 @@ def navigate(
     figures = {"trust_seconds": trust.seconds, "scores": trajectory.scores(windows, unscored)}
     if on_smoothed is not None:
         smoothed = Assessment(log, settings)
-        for _, rows in _gathered((ESTIMATE, rows) for rows in estimator.smoothed()):
+        tables = smoothing.smoothed(estimator, settings, inputs, frame)
+        for _, rows in _gathered((ESTIMATE, rows) for rows in tables):
             smoothed.add(rows)
             on_smoothed(rows)
         # It has the trajectory's stamps, so what goes unscored has been told.

@@ -5,15 +5,17 @@ from collections.abc import Callable, Collection
 from contextlib import ExitStack
 from pathlib import Path
 
-from apbm_nav.config import InputError, Settings
+from apbm_nav.config import Array, InputError, Settings
 from apbm_nav.io.libraries import missing_library
 from apbm_nav.io.logs.atomic import staged_files
 from apbm_nav.io.results.exports import FORMATS
+from apbm_nav.io.results.trajectory import Layout
 from apbm_nav.io.results.trajectory_files import BEFORE_FIX, TrajectoryFiles
 from apbm_nav.learning.memory_file import MEMORY_FILE, save_memory
 from apbm_nav.tools.run.navigation import Result, navigate
 from apbm_nav.tools.run.noise_file import NOISE_FILE, noise_file_text
 from apbm_nav.vehicles import profile_of
+from apbm_nav.tools.run.poses_file import POSES_FILE, PosesFile
 
 SUMMARY, REPORT, REFERENCE_TUM = "summary.json", "report.html", "reference_in_map.tum"
 CALIBRATION_FILE = "calibration.yaml"
@@ -24,6 +26,7 @@ TRAJECTORIES = ("trajectory", "smoothed")
 _OPTIONAL = {
     REPORT,
     REFERENCE_TUM,
+    POSES_FILE,
     *(f"{stem}{BEFORE_FIX}.csv" for stem in TRAJECTORIES),
     *(f"{stem}.{suffix}" for stem in TRAJECTORIES for suffix in ("csv", *FORMATS)),
 }
@@ -39,15 +42,20 @@ def write_results(
     init_from_reference: bool = False,
     smooth: bool = False,
     exports: Collection[str] = (),
+    at: Path | None = None,
     render_report: Callable[[Result], str] | None = None,
     on_progress: Callable[[float], object] | None = None,
 ) -> Result:
     """`navigate`, with its results in `folder`. For a report, pass `report.render`.
 
-    `exports` are among FORMATS. The summary's `files` names all that was written.
+    `exports` are among FORMATS, and `at` is a file of stamps.
+    The summary's `files` names all that was written.
     """
     if "mcap" in exports:
         _refuse_to_spoil_a_bag(Path(path), Path(folder))
+    if at and Path(at).resolve() == Path(folder, POSES_FILE).resolve():
+        raise InputError(f"the poses would replace {at}: choose another folder for results")
+    poses = PosesFile(at) if at else None
     paths: dict[str, Path] = {}
     with staged_files(folder) as staging:
         earlier = _earlier_files(Path(folder))
@@ -60,18 +68,27 @@ def write_results(
                 stack.enter_context(TrajectoryFiles(stem, staged, exports, settings))
                 for stem in TRAJECTORIES[: 1 + smooth]
             ]
+
+            def add_last(estimates: Array) -> None:
+                files[-1].add(estimates)
+                if poses:
+                    poses.track.add(estimates)
+
             result = navigate(
                 path,
                 settings,
                 outages=outages,
                 init_from_reference=init_from_reference,
                 keep_history=render_report is not None,
-                on_trajectory=files[0].add,
-                on_smoothed=files[1].add if smooth else None,
+                on_trajectory=files[0].add if smooth else add_last,
+                on_smoothed=add_last if smooth else None,
                 on_progress=on_progress,
             )
             for one in files:
                 one.finish(keep_before_fix=bool(result.summary["log"]["seconds_before_fix"]))
+        if poses:
+            layout = Layout.ON_EARTH if result.frame.tie.is_on_earth else Layout.IN_MAP
+            result.summary["warnings"] += poses.write(staged(POSES_FILE), settings, layout)
         if "tum" in exports and result.registration is not None:
             from apbm_nav.tools.run.reference_file import write_reference
 

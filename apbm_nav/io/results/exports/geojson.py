@@ -2,6 +2,7 @@
 
 import json
 import math
+from array import array
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -42,6 +43,7 @@ class _Track:
         self._first: Point = []
         self._last: Point = []
         self._end: Point = []
+        self._times = array("d")
         file.write('{"type": "FeatureCollection", "features": [\n')
 
     def add(self, rows: Array) -> None:
@@ -77,15 +79,18 @@ class _Track:
         )
         self._file.write(_position(point))
         self._first = self._last = point
+        self._times = array("d", point[:1])
 
     def _extend(self, point: Point) -> None:
         self._file.write(",\n" + _position(point))
         self._last = point
+        self._times.append(point[0])
 
     def _end_line(self, separator: str = "") -> None:
         if self._last is self._first:  # A line needs two positions.
             self._extend(self._last)
-        times = {"start": round(self._first[0], 6), "end": round(self._last[0], 6)}
+        stamps = [round(t, 6) for t in self._times]
+        times = {"start": stamps[0], "end": stamps[-1], "times": stamps}
         self._file.write(f'\n]}}, "properties": {json.dumps(times)}}}{separator}')
 
 
