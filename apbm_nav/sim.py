@@ -1,7 +1,8 @@
-"""Simulated logs of a car, a slow robot, a quadrotor and an AUV, with the truth behind them."""
+"""Simulated logs of each vehicle, with the truth behind them."""
 
 from apbm_nav.io.sim.scenario import ROBOTS, SCENARIOS, VARIANTS, Scenario, Vibration
 from apbm_nav.io.sim.simulation import SimulatedLog, Simulation, simulate
+from apbm_nav.sensors.airspeed import Airspeed
 from apbm_nav.sensors.dvl import Dvl
 from apbm_nav.sensors.gnss.simulation import Gnss, Satellites
 from apbm_nav.sensors.heading import Heading
@@ -18,6 +19,7 @@ __all__ = [
     "ROBOTS",
     "SCENARIOS",
     "VARIANTS",
+    "Airspeed",
     "Dvl",
     "Gnss",
     "Heading",

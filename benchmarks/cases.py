@@ -76,6 +76,8 @@ ALL_CASES = {
         ),
         Case("uwb", _AIR, logs=_numbered("uwb_", "circle sine_fast"), is_tuned_on=True),
         Case("room", _AIR, sensors=_VIO),
+        Case("plane_thor", "fixed_wing", is_tuned_on=True),
+        Case("plane_swiss1", "fixed_wing", is_tuned_on=True),
         Case("auv", logs=_numbered("auv", "1 2 3"), is_tuned_on=True, **_DIVE),
         Case("auv6", **_DIVE),
         Case("rov", "auv"),

@@ -95,7 +95,7 @@ def _likely_vehicle(arguments: argparse.Namespace) -> tuple[str, "Log | None"]:
     if has_drone_odometry(log, fitting[VEHICLES[0]]):
         told = told - {Tells.SPEED} | {Tells.HEIGHT}
     # The most telling sensor decides: a car may have a barometer, but a drone has no wheels.
-    for tells in (Tells.BODY_VELOCITY, Tells.SPEED, Tells.HEIGHT):
+    for tells in (Tells.BODY_VELOCITY, Tells.SPEED, Tells.AIRSPEED, Tells.HEIGHT):
         for profile in PROFILES.values():
             if tells in told and profile.usual_sensors[0] is tells:
                 return profile.name, log if profile.name == VEHICLES[0] else None
@@ -124,7 +124,7 @@ def _streams(checkup: "Checkup") -> Iterator[str]:
 def _measured(checkup: "Checkup") -> Iterator[str]:
     from apbm_nav.config.findings import shown
 
-    if implied := [n for n in checkup.log.implied_settings if n in checkup.settings.schema]:
+    if implied := [n for n in checkup.log.mountings if n in checkup.settings.schema]:
         values = ((name, checkup.settings.vector(name).round(4).tolist()) for name in implied)
         yield from _entry(
             "Placed by the bag", ", ".join(f"{n} {shown(tuple(v))}" for n, v in values)

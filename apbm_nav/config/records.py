@@ -25,6 +25,8 @@ class Tells(Flag):
     BODY_VELOCITY = auto()
     SPEED = auto()
     HEIGHT = auto()
+    #: Through the air.
+    AIRSPEED = auto()
     #: The direction of north, from the magnetic field.
     MAGNETIC_FIELD = auto()
     #: The distance to a satellite, and how fast it changes.

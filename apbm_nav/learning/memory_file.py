@@ -81,9 +81,9 @@ def _learned(arrays: Mapping[str, Array], profile: Profile) -> dict[str, Any]:
 
     learned: dict[str, Any] = {}
     body = profile.dynamics
-    axes, count = len(body.weight_std), len(body.spreads)
+    axes, count = (len(body.weight_std), len(body.spreads)) if body else (0, 0)
     record = Record(np.ones(axes))
-    if found := part(VEHICLE_MODEL, scale=(axes,), figures=(3,), weights=(2, count)):
+    if body and (found := part(VEHICLE_MODEL, scale=(axes,), figures=(3,), weights=(2, count))):
         gate, (scale, (miss, plain_miss, drift), (mean, std)) = found
         _require(scale.min() > 0 and min(miss, plain_miss, std.min()) >= 0, VEHICLE_MODEL)
         _require(abs(drift) < 100, VEHICLE_MODEL)

@@ -34,7 +34,8 @@ def build_aids(settings: Settings) -> list[Aid]:
     of_sensors.sort(key=lambda model: model.stream.shared_stamps)
     models, dynamics = [*of_sensors, *constraints_of(settings)], profile_of(settings).dynamics
     if (
-        settings.text("mechanization") == "strapdown"
+        dynamics
+        and settings.text("mechanization") == "strapdown"
         and settings.flag("vehicle_model.enabled")
         and (moves_forward(settings) or not dynamics.on_wheels)
     ):

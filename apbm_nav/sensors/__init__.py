@@ -12,12 +12,12 @@ from apbm_nav.sensors.kind import Channel, Kind, Sensor
 #: Measurements with one stamp are fused in this order. The kinds of other packages follow.
 _MODULES = (
     "imu", "gnss", "dvl", "wheels", "height", "magnetometer", "heading", "odometry", "orientation",
-    "pose", "twist", "ranges",
+    "pose", "twist", "ranges", "airspeed",
 )  # fmt: skip
 #: Files of a log folder, and statuses, that belong to no sensor.
 _RESERVED = (
     "reference outages chassis initial_pose initialpose filter ins noise step_size tracker topics "
-    "nonholonomic zero_velocity zero_rate alike_gyros vehicle_model vibration_speed "
+    "nonholonomic zero_velocity zero_rate alike_gyros vehicle_model vibration_speed flight "
     "trust datum calibration"
 )
 #: These default sensors give way to a sensor of another kind that has their name.

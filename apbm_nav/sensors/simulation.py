@@ -86,6 +86,8 @@ class World(NamedTuple):
     noise: Noise
     #: Those that were drawn at turn-on, by their keys in `spreads`.
     errors: Mapping[str, Array]
+    #: The mean wind or current, east and north.
+    flow: tuple[float, float] = (0.0, 0.0)
 
     def white(self, std: list[float], t: Array) -> Array:
         return self.noise.white(f"{self.name}_noise", std, len(t))

@@ -8,11 +8,13 @@ from typing import Any
 from apbm_nav.config import Settings
 from apbm_nav.config.schema import aid_settings, flag, grouped, lever_arm, number, text
 from apbm_nav.fusion.model import Model
-from apbm_nav.vehicles import auv, land_vehicle, quadrotor
+from apbm_nav.vehicles import auv, fixed_wing, land_vehicle, quadrotor
 from apbm_nav.vehicles.constraints import AlikeGyros, Nonholonomic, ZeroRate, ZeroVelocity
 from apbm_nav.vehicles.profile import Profile
 
-PROFILES = {module.PROFILE.name: module.PROFILE for module in (land_vehicle, quadrotor, auv)}
+PROFILES = {
+    module.PROFILE.name: module.PROFILE for module in (land_vehicle, quadrotor, auv, fixed_wing)
+}
 
 VEHICLE_SETTINGS = [
     text(
@@ -29,6 +31,11 @@ VEHICLE_SETTINGS = [
             "mounting_error", 0.05, "rad", 0, 0.3,
             "How far the direction of travel may be from the x axis of base_link.",
         ),
+    ),
+    *grouped(
+        "flight",
+        *aid_settings(gate=5.0, timeout=None, enabled=False),
+        number("std", 1.0, "m/s", 1e-2, 100, "Gusts, and what a plane's model leaves over."),
     ),
     *grouped("zero_velocity", *aid_settings(gate=4.0, timeout=None)),
     number("zero_velocity.std", 0.02, "m/s", 1e-4, 1, "Motion that is left at rest."),
@@ -65,4 +72,5 @@ def constraints_of(settings: Settings) -> list[Model[Any]]:
     is_strapdown = settings.text("mechanization") == "strapdown"
     every = (Nonholonomic, ZeroVelocity, AlikeGyros, ZeroRate) if is_strapdown else (ZeroRate,)
     models: list[Model[Any]] = [constraint(settings) for constraint in every]
+    models += [constraint(settings) for constraint in profile_of(settings).constraints]
     return [model for model in models if model.section.flag("enabled")]

@@ -7,10 +7,12 @@ speed, and both parts come from the IMU alone. So the model is linear in what it
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from apbm_nav.config import Array, Tells
+from apbm_nav.config import Array, Settings, Tells
+from apbm_nav.fusion.model import Model
 from apbm_nav.fusion.navigator import Behaviour
 from apbm_nav.inertial.increments import END, FORCE, RATE, START
 
@@ -72,7 +74,10 @@ class Dynamics:
 class Profile:
     name: str
     behaviour: Behaviour
-    dynamics: Dynamics
+    #: For the learned vehicle model, if that fits it.
+    dynamics: Dynamics | None
+    #: Models of its own motion. Each is used if its setting `enabled` says so.
+    constraints: tuple[Callable[[Settings], Model[Any]], ...] = ()
     #: What its usual sensors tell, the most typical first. `check` guesses the vehicle by it.
     usual_sensors: tuple[Tells, ...]
     #: It leaves the sky, so it is no fault when its fixes end.
@@ -81,3 +86,7 @@ class Profile:
     max_mean_tilt: float
     #: s. Rates that have held up through so many seconds of manoeuvres are in radians.
     unit_check_time: float = 180.0
+
+    @property
+    def on_wheels(self) -> bool:
+        return bool(self.dynamics and self.dynamics.on_wheels)

@@ -37,6 +37,7 @@ CASES = [
     ),
     ("vehicle_model", "quadrotor", "loose"),
     ("vehicle_model", "auv", "loose"),
+    ("flight", "fixed_wing", "loose"),
 ]
 SEEN_ASKEW = [
     (aid.name, "land_vehicle", "loose")

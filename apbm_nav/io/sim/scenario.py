@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from apbm_nav.config import InputError
 from apbm_nav.geo.vectors import ZERO, Vector
 from apbm_nav.runtime.configuration import make_settings
+from apbm_nav.sensors.airspeed import Airspeed
 from apbm_nav.sensors.dvl import Dvl
 from apbm_nav.sensors.gnss.simulation import Gnss, Satellites
 from apbm_nav.sensors.heading import Heading
@@ -52,7 +53,7 @@ class Scenario:
     random_route: bool = False
     #: How far the car slips in turns and pitches as it brakes. 0: not at all; 1: a family car.
     compliance: float = 0.0
-    #: The quadrotor's mean wind or the AUV's mean current, east and north, in m/s.
+    #: The mean wind, or the AUV's mean current, east and north, in m/s.
     flow: tuple[float, float] = (0.0, 0.0)
     #: The quadrotor's deceleration per air speed in the plane of its rotors, in 1/s.
     rotor_drag: float = 0.3
@@ -78,6 +79,7 @@ class Scenario:
     dvl: Dvl | None = None
     height: Height | None = None
     magnetometer: Magnetometer | None = None
+    airspeed: Airspeed | None = None
     ranges: Ranges | None = None
     #: Further sensors, by the names that the settings give them.
     sensors: Mapping[str, SimulatedSensor] = field(default_factory=dict, hash=False)
@@ -90,7 +92,7 @@ class Scenario:
         make_settings({"vehicle": self.vehicle, "imu.grade": self.grade or "consumer"})
         if self.drive not in (None, "differential", "skid", "omni"):
             raise InputError(f"drive must be differential, skid, omni or None, not {self.drive!r}")
-        if self.drive and not PROFILES[self.vehicle].dynamics.on_wheels:
+        if self.drive and not PROFILES[self.vehicle].on_wheels:
             raise InputError(f"drive is for a vehicle on wheels, not for {self.vehicle}")
         if self.imu not in ("whole", "gyro", "none"):
             raise InputError(f"imu must be whole, gyro or none, not {self.imu!r}")
@@ -144,6 +146,18 @@ SCENARIOS = {
         dvl=Dvl(),
         height=Height(rate=5.0, std=0.1, offset=0.2, drift=0.003),
         magnetometer=Magnetometer(),
+    ),
+    "fixed_wing": Scenario(
+        "fixed_wing",
+        rest=15.0,
+        flow=(-4.0, -2.0),
+        outages=((80.0, 110.0), (140.0, 170.0)),
+        outage_period=180.0,
+        vibration=Vibration(accel=0.5, gyro=0.01, band=(25.0, 90.0)),
+        gnss=Gnss(),
+        height=Height(),
+        magnetometer=Magnetometer(),
+        airspeed=Airspeed(),
     ),
 }
 

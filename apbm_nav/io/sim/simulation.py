@@ -76,7 +76,9 @@ class Simulation:
             spreads = sensor.spreads().items()
             errors = {key: noise.white(f"{name}_{key}", std, 1)[:, 0] for key, std in spreads}
             self.true_errors |= {f"{name}_{key}": value for key, value in errors.items()}
-            for channel, read in sensor.readers(World(name, truth, noise, errors)).items():
+            for channel, read in sensor.readers(
+                World(name, truth, noise, errors, scenario.flow)
+            ).items():
                 channel = channel if name in fields else channel.of(name)
                 self.settings |= sensor.settings(channel.sensor)
                 last = sky_end if channel.tells in Tells.EARTH_FIXED else end

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import numpy.typing as npt
@@ -76,7 +76,7 @@ class Track:
         span = t[later] - t[earlier]
         is_inside = (t[earlier] <= stamps) & (stamps <= t[later])
         is_inside &= span <= min(self._gap, LONGEST_GAP)
-        rows = _between(*pairs[:, is_inside], stamps[is_inside])
+        rows = _between(pairs[0, is_inside], pairs[1, is_inside], stamps[is_inside])
         rows[:, _COVARIANCE] = covariances[
             covariances[:, 0].searchsorted(rows[:, 0], "right") - 1, 1:
         ]
@@ -168,7 +168,7 @@ class Poses:
         estimates = [Estimate(row, False) for row in rows[valid]]
         locals_ = [one.local for one in estimates]
 
-        def column(values: list[object], blank: object) -> np.ndarray:
+        def column(values: list[object], blank: Any) -> np.ndarray:
             given = iter(values)
             filled = [next(given) if is_valid else blank for is_valid in valid]
             return np.array(filled).reshape(len(valid), *np.shape(blank))

@@ -14,8 +14,8 @@ from apbm_nav.io.results.trajectory_files import BEFORE_FIX, TrajectoryFiles
 from apbm_nav.learning.memory_file import MEMORY_FILE, save_memory
 from apbm_nav.tools.run.navigation import Result, navigate
 from apbm_nav.tools.run.noise_file import NOISE_FILE, noise_file_text
-from apbm_nav.vehicles import profile_of
 from apbm_nav.tools.run.poses_file import POSES_FILE, PosesFile
+from apbm_nav.vehicles import profile_of
 
 SUMMARY, REPORT, REFERENCE_TUM = "summary.json", "report.html", "reference_in_map.tum"
 CALIBRATION_FILE = "calibration.yaml"

@@ -6,6 +6,7 @@ from numpy.random import Generator
 
 from apbm_nav.io.sim.routes.auv import Survey
 from apbm_nav.io.sim.routes.car import Drive
+from apbm_nav.io.sim.routes.fixed_wing import Circuit
 from apbm_nav.io.sim.routes.quadrotor import Flight
 from apbm_nav.io.sim.routes.robot import Rounds
 from apbm_nav.io.sim.routes.route import Route
@@ -15,6 +16,7 @@ ROUTES: dict[str, Callable[[Scenario, Generator], Route]] = {
     "land_vehicle": Drive,
     "quadrotor": Flight,
     "auv": Survey,
+    "fixed_wing": Circuit,
 }
 
 

@@ -83,7 +83,7 @@ def random_case(seed: int) -> tuple[Scenario, Settings]:
         rough = Vibration(shaking, shaking * spread(0.02, 0.2), (10.0, 45.0))
         scenario = replace(scenario, grade="consumer", imu_rate=100.0, vibration=rough)
     changes: dict[str, object] = {"imu.grade": scenario.grade}
-    if profile.dynamics.on_wheels:
+    if profile.on_wheels:
         changes["nonholonomic.enabled"] = pick(True, True, True, False)
         scenario = replace(scenario, pace=pick(1.0, random.uniform(1.5, 2.8)))
     return scenario, load_settings(vehicle).overridden(changes)

@@ -74,7 +74,7 @@ class _Maker:
         self._given: dict[str, object] = {"step_size.seconds": 0.2, "gnss_position.min_std": 1e-4}
 
     def make(self) -> MisstatedLog:
-        if self._profile.dynamics.on_wheels and self._chance(0.12):
+        if self._profile.on_wheels and self._chance(0.12):
             self._add_slip()
         self._add_imu_errors()
         self._add_gnss_errors()
