@@ -43,8 +43,10 @@ def execute(arguments: argparse.Namespace) -> int:
 
     with ros_node("apbm_nav_player", namespace=arguments.namespace) as node:
         player = Player(node, log.streams, settings)
-        if log.implied_settings and not player.publish_mountings(log.implied_settings):
-            _say(f"Warning: tf2_msgs is not installed, so give the nodes {log.implied_settings}.")
+        if log.mountings and not player.publish_mountings(log.mountings):
+            _say(f"Warning: tf2_msgs is not installed, so give the nodes {log.mountings}.")
+        if beacons := {n: v for n, v in log.implied_settings.items() if isinstance(v, str)}:
+            _say(f"The nodes need the beacons: {beacons}.")
         if not player.wait_for_subscribers():
             _say("Warning: nobody subscribes. Check ROS_DOMAIN_ID and --namespace.")
         try:

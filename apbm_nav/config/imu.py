@@ -36,6 +36,7 @@ IMU_SETTINGS = [
     flag("imu.enabled", True, "False: the vehicle has no IMU, so do not read or wait for one."),
     text("imu.grade", "consumer", "Sets the IMU's error figures.", tuple(GRADES)),
     *grouped("imu", mounting("the IMU"), lever_arm("the IMU")),
+    flag("imu.check_units", True, "Test its units against gravity. A flight log turns this off."),
     text(
         "imu.gyro_unit", "auto", "Unit of the rates. `auto` is rad/s until the data disprove it.",
         ("auto", "rad/s", "deg/s"),

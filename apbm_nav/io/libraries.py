@@ -3,6 +3,9 @@
 #: For each such module: what needs it, and the packages that bring it and its companions.
 OPTIONAL = {
     "distributed": ("--scheduler", "distributed"),
+    "gpxpy": ("reading GPX", "gpxpy"),
+    "pynmeagps": ("reading NMEA", "pynmeagps"),
+    "pyubx2": ("reading UBX", "pyubx2"),
     "hatanaka": ("reading RINEX", "hatanaka pyrtklib5"),
     "pyrtklib5": ("reading RINEX", "hatanaka pyrtklib5"),
     "pymavlink": ("reading an ArduPilot log", "pymavlink"),

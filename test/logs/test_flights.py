@@ -148,12 +148,17 @@ def test_without_the_library_one_line_says_how_to_install_it(tmp_path, monkeypat
 def test_a_real_log_gives_the_rows_of_the_folder_that_others_converted(data, name):
     log, folder = (open_log(data / one, make_settings()) for one in (name, Path(name).stem))
     assert log.streams == folder.streams
+    geoid = 45.047 * (name == "px4.ulg")  # The folders' heights are above sea level.
     for stream in log.streams:
         rows, expected = whole(log, stream), whole(folder, stream)
+        if stream.name == "gnss_position":
+            assert_allclose(rows[:, 3], expected[:, 3] + geoid, atol=0.003)
+            expected[:, 3] = rows[:, 3]
         assert_allclose(rows[:, :4], expected[:, :4], rtol=1e-5, atol=1e-9)
         assert_allclose(rows[:, 0], expected[:, 0], rtol=0, atol=1e-6)
     ours, theirs = log.onboard(), folder.onboard()
     ours = ours[ours[:, 0] >= theirs[0, 0]]
+    ours[:, 3] -= geoid
     for column, limit in (("lat", 1e-5), ("lon", 1e-5), ("alt", 1), ("ve", 0.1), ("pitch", 0.01)):
         at = REFERENCE.index(column)
         apart = ours[:, at] - np.interp(ours[:, 0], theirs[:, 0], theirs[:, at])

@@ -222,7 +222,7 @@ def test_a_file_that_is_only_named_otherwise_is_read(tmp_path, name):
         ("gps.csv", "t,lat,lon,alt [yd]\n1,2,3,4\n", "line 1: column alt is in 'yd'"),
         ("base.pos", "%  GPST  e-baseline(m)\n", "holds baselines"),
         ("gnss.xlsx", "", "save it as CSV"),
-        ("drive.nmea", "", "convert it to gnss.csv"),
+        ("drive.nmea", "", "no GGA or RMC"),
     ],
 )
 def test_a_file_that_looks_like_a_sensors_and_is_not_read_is_named(tmp_path, name, text, advice):

@@ -44,6 +44,8 @@ class ImuWatch:
         self._windows_left = _ENOUGH_WINDOWS * (settings.text("mechanization") == "strapdown")
         self._enough = enough
         self._checks_rates = settings.text("imu.gyro_unit") != "deg/s"
+        if not settings.flag("imu.check_units"):
+            self._windows_left, self._checks_rates = 0, False
         self._has_turned = settings.text("mechanization") != "strapdown"
         self._force_memory = np.zeros(FORCE_MEMORY_SIZE)
 

@@ -19,7 +19,7 @@ from apbm_nav.config.csv.naming import (
 )
 from apbm_nav.config.csv.text import read_blocks
 
-MAX_TITLE_LINES = 200
+MAX_TITLE_LINES, _SEARCHED_LINES = 200, 5000
 _DELIMITERS = ",;\t| "
 #: A line that has none of these is no header. The e of an exponent does not count.
 _LETTER = re.compile(r"[a-df-z]", re.IGNORECASE)
@@ -52,10 +52,10 @@ def split_cells(line: str, delimiter: str) -> list[str]:
         return [line]
 
 
-def first_lines(path: Path) -> list[str]:
+def first_lines(path: Path, title: int = MAX_TITLE_LINES) -> list[str]:
     """Enough for a title, a header and a sample of the rows."""
     block = next(read_blocks(path), (1, ""))[1]
-    return block.split("\n", MAX_TITLE_LINES + 200)[:-1] or [block]
+    return block.split("\n", title + 200)[:-1] or [block]
 
 
 def find_header(path: Path, required: Sequence[str], optional: Sequence[str]) -> Header:
@@ -66,6 +66,8 @@ def find_header(path: Path, required: Sequence[str], optional: Sequence[str]) ->
             return _checked(header, labels, f"{path}, line {header.line}")
         if nearest is None or len(header.places) > len(nearest.places):
             nearest = header
+    if reason := beyond_title_limit(path, required):
+        raise InputError(f"{path}: {reason}")
     if nearest is None:
         raise InputError(f"{path} is empty; it needs the columns {', '.join(required)}")
     missing = ", ".join(c for c in required if c not in nearest.places) or ", ".join(wanted)
@@ -73,6 +75,17 @@ def find_header(path: Path, required: Sequence[str], optional: Sequence[str]) ->
         f"{path}, line {nearest.line}: no column {missing} in the header "
         f"{', '.join(nearest.cells)[:200]!r}"
     )
+
+
+def beyond_title_limit(path: Path, required: Sequence[str]) -> str:
+    """Words for a header that comes too late. Empty if there is no such one."""
+    for header, _ in _readings(path, required, slice(MAX_TITLE_LINES, _SEARCHED_LINES)):
+        if header.places.keys() >= set(required):
+            return (
+                f"its header is on line {header.line}, over the limit of {MAX_TITLE_LINES} lines. "
+                "Delete the lines above it"
+            )
+    return ""
 
 
 def likeliest_header(path: Path, wanted: Sequence[str]) -> Header:
@@ -89,10 +102,12 @@ def _fitness(header: Header) -> tuple[int, bool]:
     return len(set(header.places.values())), len(header.cells) > 1
 
 
-def _readings(path: Path, wanted: Sequence[str]) -> Iterator[tuple[Header, list[Label]]]:
+def _readings(
+    path: Path, wanted: Sequence[str], lines: slice = slice(0, MAX_TITLE_LINES)
+) -> Iterator[tuple[Header, list[Label]]]:
     """Each line taken as the header, with each delimiter that it has."""
     words = words_of(path)
-    for number, line in enumerate(first_lines(path)[:MAX_TITLE_LINES], start=1):
+    for number, line in enumerate(first_lines(path, lines.stop)[lines], start=lines.start + 1):
         line = _MATRIX_INDEX.sub(r"[\1;\2]", line.lstrip("#%\ufeff"))
         for delimiter in [mark for mark in _DELIMITERS if mark in line] or ",":
             if not line.strip():

@@ -30,7 +30,7 @@ _ALIASES: Mapping[str, Sequence[str]] = {
     "t": (
         "time|timestamp|stamp|datetime",
         "(unix|epoch|utc)(time|timestamp)?|(time|timestamp)(unix|utc)",
-        "secondselapsed|elapsed(time)?",
+        "secondselapsed|elapsed(time)?|sampletimefine",
         ".*headerstamp(secs?)?",
     ),
     "lat": ("latitude", "(gps|gnss)lat(itude)?"),
@@ -39,6 +39,7 @@ _ALIASES: Mapping[str, Sequence[str]] = {
     "sat": ("satellite|prn|sv",),
     "beacon": ("anchor|beaconid|anchorid|transponder", "id|name"),
     "name": ("file|filename|image|photo|label",),
+    "airspeed": ("ias|indicatedairspeed",),
     "range": ("distance",),
     "speed": ("wheelspeed|velocity",),
     "course": ("bearing|direction",),
@@ -68,7 +69,7 @@ _FACTORS: Mapping[str, Mapping[str, float]] = {
     "(a|gravity_)[xyz]": {"g": STANDARD_GRAVITY, "mg": STANDARD_GRAVITY / 1e3},
     "m[xyz]": {"mt": 1e-3, "g gauss": 1e-4, "µt ut": 1e-6, "mg mgauss": 1e-7, "nt": 1e-9},
     "pressure": {"bar": 1e5, "kpa": 1e3, "hpa mbar": 1e2},
-    "speed|lateral|v[xyzenu]": {
+    "speed|airspeed|lateral|v[xyzenu]": {
         "km/h kmh kph": 1 / 3.6,
         "mph": 0.44704,
         "kn knots": 1852 / 3600,
@@ -78,8 +79,11 @@ _FACTORS: Mapping[str, Mapping[str, float]] = {
     "alt|height|range|[xyz]|.*_accuracy": {"km": 1e3, "ft": 0.3048, "cm": 1e-2, "mm": 1e-3},
     "vertical_accuracy": {"°": 1.0},  # phyphox has this wrong unit over its metres.
 }
-#: Loggers that state no units, by a column that only they write. This one is Sensor Logger's.
-_UNSTATED = {"secondselapsed": {"mx": "µt", "my": "µt", "mz": "µt", "pressure": "hpa"}}
+#: Loggers that state no units, by a column that only they write: Sensor Logger, and Xsens DOT.
+_UNSTATED = {
+    "secondselapsed": {"mx": "µt", "my": "µt", "mz": "µt", "pressure": "hpa"},
+    "sampletimefine": {"t": "us", "gx": "deg/s", "gy": "deg/s", "gz": "deg/s"},
+}
 _UNIT = re.compile(
     r"[(\[]([^()\[\]]*)[)\]]$|"
     r"_((?:m|rad|deg)_s2?|s|sec|[muµn]s|m|ft|deg|rad|dps|mps2?|kmh|kph|mph|ut|h?pa|mbar)$"

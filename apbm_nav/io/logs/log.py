@@ -96,6 +96,11 @@ class Log:
         rows = self._tables[stream]
         return float(rows.rows(len(rows) - 1, len(rows))[0, 0])
 
+    @property
+    def mountings(self) -> dict[str, object]:
+        """Those of its implied settings that place a sensor."""
+        return {n: v for n, v in self.implied_settings.items() if isinstance(v, tuple)}
+
     def read(self, stream: Channel) -> Iterator[Array]:
         """Chunks in stamp order, none for an absent stream. Can be called any number of times.
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from apbm_nav.config import Findings, InputError, Settings
 from apbm_nav.config.csv.naming import ACCELEROMETER, FILE_WORDS
-from apbm_nav.io.logs import rtklib
+from apbm_nav.io.logs import receivers
 from apbm_nav.io.logs.bags.files import bag_files
 from apbm_nav.io.logs.flights.reading import autopilot_of, read_flight
 from apbm_nav.io.logs.folder import read_folder
@@ -14,6 +14,9 @@ from apbm_nav.io.logs.survey import TABLE_SUFFIXES
 from apbm_nav.sensors import inputs_of
 from apbm_nav.sensors.imu import IMU, is_wanted
 from apbm_nav.sensors.reference import REFERENCE
+
+#: The IMU of a EuRoC recording, from its own folder and from mav0/.
+_EUROC = ("mav0/imu0/data.csv", "imu0/data.csv")
 
 
 def open_log(path: Path | str, settings: Settings, *, all_sensors: bool = False) -> Log:
@@ -27,6 +30,7 @@ def open_log(path: Path | str, settings: Settings, *, all_sensors: bool = False)
     try:
         if path.is_dir():
             paths = sorted(path.iterdir())
+            paths += [file for part in _EUROC if (file := path / part).is_file()]
             has_imu = any(file.name.lower() == IMU.file for file in paths)
             files = [] if has_imu else bag_files(path, findings)
             if not files:
@@ -53,7 +57,11 @@ def open_log(path: Path | str, settings: Settings, *, all_sensors: bool = False)
 def _is_part_of_a_folder(path: Path, settings: Settings) -> bool:
     """Any other table may hold all the sensors, as PlotJuggler's export does."""
     suffix, ours = path.suffix.lower(), [*inputs_of(settings), REFERENCE, ONBOARD]
-    if suffix in (".yaml", *rtklib.SUFFIXES) or path.name.lower() in [c.file.lower() for c in ours]:
+    if (
+        suffix == ".yaml"
+        or receivers.format_of(path)
+        or path.name.lower() in [c.file.lower() for c in ours]
+    ):
         return True
     patterns = [*FILE_WORDS.values(), ACCELEROMETER]
     return suffix in TABLE_SUFFIXES and any(re.fullmatch(p, path.stem.lower()) for p in patterns)

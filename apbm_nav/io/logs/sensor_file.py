@@ -9,7 +9,7 @@ from apbm_nav.config import Array, Findings, InputError, Tells
 from apbm_nav.config.csv.header import likeliest_header
 from apbm_nav.config.csv.table import Table
 from apbm_nav.config.spool import Spool
-from apbm_nav.io.logs import rtklib
+from apbm_nav.io.logs import receivers, rtklib
 from apbm_nav.io.logs.ordering import in_stamp_order
 from apbm_nav.io.logs.phones import LOCATION_COLUMNS, with_location
 from apbm_nav.sensors.kind import Channel
@@ -29,8 +29,8 @@ def read_file(
     """
     main = parts[0]
     columns: tuple[str, ...] = rtklib.COLUMNS
-    if path.suffix.lower() in rtklib.SUFFIXES:
-        chunks: Iterable[Array] = rtklib.read_solution(path, findings)
+    if receivers.format_of(path):
+        chunks: Iterable[Array] = receivers.read_fixes(path, findings)
     else:
         columns, chunks = _table(path, parts, findings, needed)
     if is_shared:

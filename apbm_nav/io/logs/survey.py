@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from apbm_nav.config import Findings, InputError
-from apbm_nav.config.csv.header import Header, likeliest_header
+from apbm_nav.config.csv.header import Header, beyond_title_limit, likeliest_header
 from apbm_nav.config.csv.naming import ACCELEROMETER, FILE_WORDS, plain, words_of
-from apbm_nav.io.logs import rtklib
+from apbm_nav.io.logs import receivers, rtklib
 from apbm_nav.io.logs.phones import LOCATION_COLUMNS
 from apbm_nav.sensors import KINDS
 from apbm_nav.sensors.kind import Channel
@@ -26,7 +26,6 @@ _FILLERS = re.compile(r"\d\d+|data|log|sensor|field|total")
 _ANY_SENSOR = re.compile("|".join([*FILE_WORDS.values(), ACCELEROMETER]))
 #: What to do with a file of such a format. They hold sensors whatever their names.
 _OTHER_FORMATS = {
-    ".nmea .gpx .ubx": "this format is not read; convert it to gnss.csv",
     ".obs .rnx": "`apbm-nav rinex` makes satellites.csv of it",
     ".bag .mcap .db3 .ulg .bin": "it may be a log of its own; name it, not its folder",
 }
@@ -72,7 +71,7 @@ def survey(paths: Iterable[Path]) -> list[File]:
     for path in paths:
         header = Header(0, ",", [], {})
         try:
-            if path.suffix.lower() in TABLE_SUFFIXES:
+            if path.suffix.lower() in TABLE_SUFFIXES and not receivers.format_of(path):
                 header = likeliest_header(path, wanted)
         except InputError:
             pass  # If the file is needed, reading it gives the cause.
@@ -100,11 +99,13 @@ def stand_in(
 
 
 def solution_for(channel: Channel, files: Sequence[File]) -> File | None:
-    """RTKLIB's file for a receiver: the one of its name, or for the default one the only one."""
-    solutions = [file for file in files if file.path.suffix.lower() in rtklib.SUFFIXES]
+    """A receiver's own file: the one of its name, or for the default one the only one."""
+    solutions = [file for file in files if receivers.format_of(file.path)]
     own = [f for f in solutions if f.path.stem.lower() == Path(channel.file).stem.lower()]
     if not own and channel.sensor.is_default:
         own = [file for file in solutions if not _IS_ESTIMATE.search(file.path.stem.lower())]
+    # A solution that was worked out afterwards beats the receiver's own.
+    own = [file for file in own if file.path.suffix.lower() in rtklib.SUFFIXES] or own
     return own[0] if len(own) == 1 else None
 
 
@@ -129,7 +130,13 @@ def _why_unread(file: File, read: Collection[Channel]) -> str:
     if file.is_export:
         return "none of its topics was taken; a setting such as topics.imu chooses one"
     is_named = any(map(_ANY_SENSOR.fullmatch, words_of(file.path)))
-    if suffix in TABLE_SUFFIXES and is_named and (lacking := _lacking(file)):
+    if (
+        file.header.cells
+        and not file.header.places
+        and (late := beyond_title_limit(file.path, ["t"]))
+    ):
+        return late
+    if file.header.cells and is_named and (lacking := _lacking(file)):
         return f"it has no column {', '.join(lacking)}"
     if fitting := _fitting(file):
         return _how_to_use(file, fitting, read)
@@ -159,7 +166,7 @@ def _how_to_use(file: File, fitting: Sequence[Channel], read: Collection[Channel
         advice = f"set sensors.{stem}.kind to {kinds}"
     else:
         advice = f"call it NAME{suffix} and set sensors.NAME.kind to {kinds}"
-    is_free = best.sensor.is_default and best not in read and suffix in TABLE_SUFFIXES
+    is_free = best.sensor.is_default and best not in read and bool(file.header.cells)
     return f"to use it, {f'name it {best.file}, or ' * is_free}{advice}"
 
 
@@ -174,7 +181,7 @@ def _is_taken(name: str) -> bool:
 def _fitting(file: File) -> list[Channel]:
     """The channels that have most of the file's columns, among those that it has enough for."""
     present = set(file.header.places)
-    if file.path.suffix.lower() in rtklib.SUFFIXES:
+    if receivers.format_of(file.path):
         present = set(rtklib.COLUMNS)
     scores: dict[int, list[Channel]] = {}
     for kind in KINDS.values():

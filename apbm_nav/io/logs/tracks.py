@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from apbm_nav.config import Array, InputError
+from apbm_nav.config import Array, Findings, InputError
 from apbm_nav.config.csv.table import Table
 from apbm_nav.geo.earth import from_map, track_to_map
 from apbm_nav.geo.vectors import Vector
+from apbm_nav.io.logs import receivers
 from apbm_nav.learning.apbm.tracker import TRACKED
 
 _, _GEODETIC, _POLAR = _KINDS = (("x", "y"), ("lat", "lon"), ("rss", "bearing"))
@@ -26,15 +27,13 @@ class Readings(NamedTuple):
 
 
 def read_readings(path: Path) -> Readings:
-    try:
-        present = Table(path, ("t",), [name for kind in _KINDS for name in kind]).present
-    except InputError as error:
-        raise InputError(f"{error}; {_ACCEPTED}" if path.is_file() else error) from error
-    kind = next((kind for kind in _KINDS if set(kind) <= set(present)), None)
-    if kind is None:
-        raise InputError(f"{path}: has of the known columns only {','.join(present)}; {_ACCEPTED}")
-    table = Table(path, ("t", *kind))
-    rows = table.read()
+    findings = Findings()
+    if receivers.format_of(path):
+        kind, rows = _GEODETIC, np.concatenate([*receivers.read_fixes(path, findings)])[:, :3]
+        findings.warnings.pop(f"{path.name} sea level", None)  # A track has no height.
+    else:
+        kind = _kind_of(path)
+        rows = Table(path, ("t", *kind), findings=findings).read()
     times, values, origin = rows[:, 0], rows[:, 1:], None
     if kind == _POLAR and np.sum(np.abs(values[:, 1]) > 7) > len(values) / 4:
         raise InputError(f"{path}: bearing seems to be in degrees; give radians, from x towards y")
@@ -46,7 +45,18 @@ def read_readings(path: Path) -> Readings:
             lat, lon = values[known][np.argmin(times[known])].tolist()
             origin = (lat, lon, 0.0)
             values = track_to_map(origin, np.c_[values, np.zeros(len(values))])[:, :2]
-    return Readings(times, values, kind == _POLAR, origin, list(table.findings.warnings.values()))
+    return Readings(times, values, kind == _POLAR, origin, list(findings.warnings.values()))
+
+
+def _kind_of(path: Path) -> tuple[str, str]:
+    try:
+        present = Table(path, ("t",), [name for kind in _KINDS for name in kind]).present
+    except InputError as error:
+        raise InputError(f"{error}; {_ACCEPTED}" if path.is_file() else error) from error
+    kind = next((kind for kind in _KINDS if set(kind) <= set(present)), None)
+    if kind is None:
+        raise InputError(f"{path}: has of the known columns only {','.join(present)}; {_ACCEPTED}")
+    return kind
 
 
 def write_track(path: Path, rows: Array, origin: Vector | None) -> None:

@@ -36,6 +36,10 @@ _COVARIANCE, _TIMES = (
 
 #: Bags recorded before Iron carry no definitions. These are the versions in circulation.
 _VERSIONS = {
+    "mavros_msgs/msg/VfrHud": [
+        "std_msgs/Header header, float32 airspeed, float32 groundspeed, int16 heading, "
+        "float32 throttle, float32 altitude, float32 climb"
+    ],
     "sensor_msgs/msg/Range": [f"{_RANGE}, float32 variance", _RANGE],
     "marine_acoustic_msgs/msg/Dvl": [_MARINE_DVL],
     "dvl_msgs/msg/DVL": [

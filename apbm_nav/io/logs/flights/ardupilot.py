@@ -12,11 +12,13 @@ from apbm_nav.io.logs.flights.flight import (
     GAUSS,
     Fields,
     Flight,
+    Source,
     body_rows,
     fix_rows,
     onboard_rows,
     velocity_rows,
 )
+from apbm_nav.sensors.airspeed import AIRSPEED
 from apbm_nav.sensors.gnss.channels import GNSS_POSITION, GNSS_VELOCITY
 from apbm_nav.sensors.height import HEIGHT
 from apbm_nav.sensors.imu import IMU
@@ -31,6 +33,7 @@ _KEPT = {
     "GPA": "HAcc VAcc",
     "UBX3": "hAcc vAcc",
     "BARO": "Alt",
+    "ARSP": "Airspeed",
     "MAG": "MagX MagY MagZ",
     "POS": "Lat Lng Alt",
     "ATT": "Roll Pitch Yaw",
@@ -40,6 +43,7 @@ _KEPT = {
 _NUMBERED = {
     **{f"{name}{n + 1}": (name, n) for name in ("IMU", "GPS", "GPA", "MAG") for n in (1, 2)},
     **{f"BAR{n + 1}": ("BARO", n) for n in (1, 2)},
+    "ASP2": ("ARSP", 1),
 }
 _INSTANCE_FIELDS = ("I", "C", "Instance")
 _MAX_INSTANCES = 8
@@ -54,7 +58,13 @@ _Tables = Mapping[tuple[str, int], Spool]
 def read(path: Path) -> Flight:
     records = Records(path, [*_KEPT, *_NUMBERED])
     tables: dict[tuple[str, int], Spool] = {}
+    geoid: dict[str, list[Array]] = {"AEl": [], "Und": []}
     for name, fields in records:
+        for field in geoid.keys() & fields.keys() if name == "GPA" and "t" in fields else ():
+            given = np.column_stack([fields["t"], fields[field]])
+            geoid[field].append(
+                given[(np.abs(fields[field]) < 1e5) & (fields[field] != 0) & (fields.get("I", 0) == 0)]
+            )
         for key, rows in _by_instance(name, fields):
             tables.setdefault(key, Spool(rows.shape[1])).append(rows)
     flight = Flight("DataFlash", _IMU_REMEDY, damage=records.damage)
@@ -64,7 +74,42 @@ def read(path: Path) -> Flight:
             name = f"{kind}{instance + 1}" if instance else kind
             flight.add(channel, name, instance, Spool(channel.width, map(convert, table)))
     flight.onboard = _onboard(tables)
+    if fixes := flight.sources.get(GNSS_POSITION):
+        _onto_ellipsoid(
+            flight, fixes, {k: np.concatenate([np.empty((0, 2)), *v]) for k, v in geoid.items()}
+        )
+    if records.is_submarine and (barometers := flight.sources.get(HEIGHT)):
+        # ArduSub's first barometer is the autopilot's own, inside the hull.
+        barometers.sort(key=lambda source: source.instance == 0)
+        flight.notes["depth"] = (
+            f"Took {barometers[0].name} for the depth. BARO is the barometer inside the hull."
+            if barometers[0].instance
+            else "The log has one barometer. If it is in the hull, set height.enabled=false."
+        )
     return flight
+
+
+def _onto_ellipsoid(flight: Flight, receivers: list[Source], geoid: Mapping[str, Array]) -> None:
+    """GPA has the height above the ellipsoid as AEl, or sea level less that as Und."""
+    fixes = np.concatenate([np.empty((0, GNSS_POSITION.width)), *receivers[0].rows])
+    if not len(fixes):
+        return
+    lifts = -geoid["Und"] * (-1, 1)
+    if len(stated := geoid["AEl"]):
+        lifts = stated - np.c_[0 * stated[:, 0], np.interp(stated[:, 0], fixes[:, 0], fixes[:, 3])]
+    if not len(lifts):
+        flight.note_sea_level()
+        return
+
+    def lifted(rows: Array) -> Array:
+        rows = rows.copy()
+        rows[:, 3] += np.interp(rows[:, 0], *lifts.T)
+        return rows
+
+    receivers[:] = [
+        one._replace(rows=Spool(one.rows.width, map(lifted, one.rows))) for one in receivers
+    ]
+    flight.onboard = None if flight.onboard is None else lifted(flight.onboard)
 
 
 def _by_instance(name: str, fields: Fields) -> Iterator[tuple[tuple[str, int], Array]]:
@@ -76,7 +121,7 @@ def _by_instance(name: str, fields: Fields) -> Iterator[tuple[tuple[str, int], A
     instances = next(
         (fields[f] for f in _INSTANCE_FIELDS if f in fields), np.full(len(rows), instance)
     )
-    is_healthy = fields.get("Health", 1) != 0
+    is_healthy = fields.get("Health", fields.get("H", 1)) != 0
     for number in range(_MAX_INSTANCES):
         if len(own := rows[(instances == number) & is_healthy]):
             yield (kind, number), own
@@ -87,6 +132,7 @@ def _converters(accuracy: Array | None) -> Mapping[str, Mapping[Channel, Callabl
         "IMU": {IMU: lambda rows: body_rows(rows[:, 0], rows.T[1:4], rows.T[4:])},
         "GPS": {GNSS_POSITION: lambda rows: _fixes(rows, accuracy), GNSS_VELOCITY: _velocities},
         "BARO": {HEIGHT: lambda rows: rows},
+        "ARSP": {AIRSPEED: lambda rows: rows},
         "MAG": {MAGNETOMETER: lambda rows: body_rows(rows[:, 0], rows.T[1:] * GAUSS / 1e3)},
     }
 

@@ -18,6 +18,8 @@ from apbm_nav.io.logs.flights.flight import Fields
 _MARK = b"\xa3\x95"
 _FMT_TYPE, _FMT = 0x80, struct.Struct("<3xBB4s16s64s")
 _HEADER_BYTES = 3
+#: The firmware names itself so in a MSG record.
+_SUBMARINE = b"ArduSub V"
 _BLOCK_BYTES = 1 << 20
 #: What a flash chip or a closed log has after the last record.
 _PADDING = b"\x00\xff"
@@ -34,6 +36,7 @@ class Records:
         self._skipped = 0
         #: What is wrong with the file, once it has been read.
         self.damage = ""
+        self.is_submarine = False
 
     def __iter__(self) -> Iterator[tuple[str, Fields]]:
         rest = b""
@@ -42,6 +45,7 @@ class Records:
                 block = rest + more
                 starts, end = self._walk(block)
                 rest = block[end:]
+                self.is_submarine |= _SUBMARINE in block
                 for layout, offsets in starts.items():
                     yield layout.name, _fields(layout, block, offsets)
         if self._skipped:

@@ -42,6 +42,14 @@ class Flight:
     onboard: Array | None = None
     #: What is wrong with the file, if anything.
     damage: str = ""
+    #: By cause, what else the user should know.
+    notes: dict[str, str] = field(default_factory=dict)
+
+    def note_sea_level(self) -> None:
+        self.notes["sea level"] = (
+            "The log's fixes have heights above sea level only, so the results are not on the "
+            "ellipsoid."
+        )
 
     def add(self, channel: Channel, name: str, instance: int, rows: Spool) -> None:
         self.sources.setdefault(channel, []).append(Source(name, instance, rows))

@@ -20,6 +20,7 @@ from apbm_nav.io.logs.flights.flight import (
     onboard_rows,
     velocity_rows,
 )
+from apbm_nav.sensors.airspeed import AIRSPEED
 from apbm_nav.sensors.gnss.channels import GNSS_POSITION, GNSS_VELOCITY
 from apbm_nav.sensors.height import HEIGHT
 from apbm_nav.sensors.imu import IMU
@@ -30,6 +31,10 @@ _ESTIMATES = ("vehicle_global_position", "vehicle_local_position", "vehicle_atti
 #: A relative stamp of this value marks a reading that is absent.
 _INVALID = 2**31 - 1
 _HEADER_BYTES = 3
+#: The height above the ellipsoid, in new and in old logs, with its counts per metre.
+_ELLIPSOID_FIELDS = {"altitude_ellipsoid_m": 1.0, "alt_ellipsoid": 1e3}
+#: This `fix_type` is the receiver's guess, and no fix.
+_EXTRAPOLATED = 8
 #: A search for the next whole record reaches the end of the file a few times at most.
 _MAX_SHORT_READS = 20
 
@@ -53,7 +58,16 @@ def read(path: Path) -> Flight:
                 flight.add(channel, name, data.multi_id, rows)
     estimates = {d.name: d for d in ulog.data_list if d.name in _ESTIMATES and not d.multi_id}
     places, velocities, attitudes = (estimates.get(name) for name in _ESTIMATES)
-    if (place := _table(places, "lat", "lon", "alt")) is not None:
+    receivers = [
+        d.data for d in ulog.data_list if "fix_type" in d.data and (d.data["fix_type"] > 2).any()
+    ]
+    is_on_ellipsoid = any(map(_ellipsoid_field, receivers))
+    if receivers and not is_on_ellipsoid:
+        flight.note_sea_level()
+    height = (
+        "alt_ellipsoid" if is_on_ellipsoid and places and _ellipsoid_field(places.data) else "alt"
+    )
+    if (place := _table(places, "lat", "lon", height)) is not None:
         quaternions = _table(attitudes, *(f"q[{at}]" for at in range(4)))
         angles = None if quaternions is None else _angles(quaternions)
         flight.onboard = onboard_rows(place, _table(velocities, "vx", "vy", "vz"), angles)
@@ -113,16 +127,32 @@ def _fixes(fields: Fields) -> Array:
         place = [fields[name] for name in ("latitude_deg", "longitude_deg", "altitude_msl_m")]
     else:  # Whole numbers, up to version 1.14.
         place = [fields["lat"] / 1e7, fields["lon"] / 1e7, fields["alt"] / 1e3]
-    return fix_rows(fields["t"], fields["fix_type"], place, (fields["eph"], fields["epv"]))
+    if name := _ellipsoid_field(fields):
+        place[2] = fields[name] / _ELLIPSOID_FIELDS[name]
+    return fix_rows(fields["t"], _fix_type(fields), place, (fields["eph"], fields["epv"]))
+
+
+def _ellipsoid_field(fields: Fields) -> str:
+    """Some drivers leave it at zero."""
+    return next((name for name in _ELLIPSOID_FIELDS if np.any(fields.get(name, 0))), "")
+
+
+def _fix_type(fields: Fields) -> Array:
+    return fields["fix_type"] * (fields["fix_type"] != _EXTRAPOLATED)
 
 
 def _velocities(fields: Fields) -> Array:
     velocity = [fields[f"vel_{axis}_m_s"] for axis in "ned"]
-    return velocity_rows(fields["t"], fields["fix_type"] * fields["vel_ned_valid"], velocity)
+    return velocity_rows(fields["t"], _fix_type(fields) * fields["vel_ned_valid"], velocity)
 
 
 def _heights(fields: Fields) -> Array:
     return _own_stamps(np.column_stack([fields["t"], fields["baro_alt_meter"]]), fields, "baro")
+
+
+def _airspeeds(fields: Fields) -> Array:
+    """The sensor's own. airspeed_validated may hold a stand-in from PX4's wind estimate."""
+    return np.column_stack([fields["t"], fields["indicated_airspeed_m_s"]])
 
 
 def _compass(fields: Fields) -> Array:
@@ -149,6 +179,7 @@ _READERS = (
     (GNSS_VELOCITY, "sensor_gps", _velocities),
     (HEIGHT, "vehicle_air_data", _heights),
     (HEIGHT, "sensor_combined", _heights),
+    (AIRSPEED, "airspeed", _airspeeds),
     (MAGNETOMETER, "vehicle_magnetometer", _compass),
     (MAGNETOMETER, "sensor_combined", _compass),
 )

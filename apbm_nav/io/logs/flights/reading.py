@@ -21,6 +21,8 @@ _FORMATS = {b"ULog\x01\x12\x35": "px4", b"\xa3\x95\x80": "ardupilot"}
 #: Hz. Autopilots log a sample now and then, not the mean since the last, so vibration aliases.
 #: Under the first rate a log is refused, and under the second there is a warning.
 _MIN_IMU_RATE, _GOOD_IMU_RATE = 9.0, 40.0
+#: m/s². A usual step from one sample to the next that is larger is worth a word.
+_STRONG_SHAKING = 3.0
 
 
 def autopilot_of(path: Path) -> str:
@@ -41,6 +43,8 @@ def read_flight(path: Path, channels: Sequence[Channel], settings: Settings) -> 
     if flight.damage:
         text = f"{path.name} is cut off or damaged ({flight.damage}). What is whole was read."
         findings.warn(f"{path.name} damaged", text)
+    for cause, text in flight.notes.items():
+        findings.warn(cause, text)
     chosen: dict[Channel, Source] = {}
     # A default sensor gets what the named ones leave.
     for channel in sorted(channels, key=lambda channel: channel.sensor.is_default):
@@ -62,7 +66,8 @@ def read_flight(path: Path, channels: Sequence[Channel], settings: Settings) -> 
         estimate = Spool(ONBOARD.width, [flight.onboard])
         tables[ONBOARD] = in_stamp_order(estimate, ONBOARD, ONBOARD.name, Findings())
     sources = {channel: source.name for channel, source in chosen.items()}
-    return Log(path, tables, sources, findings, file_format=flight.file_format)
+    implied = {"imu.check_units": False}  # The format defines them.
+    return Log(path, tables, sources, findings, implied, file_format=flight.file_format)
 
 
 def _choice(
@@ -98,12 +103,21 @@ def _rate(source: Source) -> float:
 
 def _check_imu(path: Path, imu: Source | None, flight: Flight, findings: Findings) -> None:
     rate = _rate(imu) if imu else 0.0
+    if imu is None and flight.damage and not flight.sources:
+        raise InputError(
+            f"{path} is cut off or damaged ({flight.damage}), and has no sensor's data"
+        )
     if imu is None or rate < _MIN_IMU_RATE:
         found = f"has {imu.name} at only {rate:.2g} Hz" if imu else "has no IMU"
         cause = f"{path} {found}, and {_MIN_IMU_RATE + 1:.0f} Hz are needed. {flight.imu_remedy}."
         raise InputError(" ".join([cause, *findings.warnings.values()]))
     if rate < _GOOD_IMU_RATE:
         text = f"{imu.name} is logged at only {rate:.0f} Hz, so vibration will look like motion."
+        forces = imu.rows.rows(0, min(len(imu.rows), CHUNK_ROWS))[:, 4:]
+        if (shaking := np.nanmedian(np.abs(np.diff(forces, axis=0)).max(axis=1))) > _STRONG_SHAKING:
+            text += (
+                f" The vibration is strong: samples differ by {shaking:.0f} m/s². Damp the mount."
+            )
         findings.warn("imu rate", f"{text} {flight.imu_remedy}.")
 
 
