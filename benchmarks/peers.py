@@ -86,6 +86,8 @@ def peer_errors(case: Case, data: Path) -> dict[str, list[float]]:
         return {"pyins": min(both, key=np.mean)}
     if "x" not in read_table(logs[0], "reference"):
         return {}
+    if (logs[0] / "ranges.csv").exists():
+        return {"multilateration": [_multilateration_error(log) for log in logs]}
     if (logs[0] / "vio.csv").exists():
         return {"the odometry": [_odometry_error(log) for log in logs]}
     errors = np.array([list(map(_dead_reckoning(log), (1.0, *_SPEED_SCALES))) for log in logs])
@@ -129,6 +131,31 @@ def _dead_reckoning(log: Path) -> Callable[[float], float]:
     path = np.cumsum(np.interp(t, speed["t"], speed["speed"]) * np.exp(1j * yaw) * steps)
     path, points = np.interp(truth["t"], t, path), truth["x"] + 1j * truth["y"]
     return lambda scale: _rms(scale * path - (points - points[0]))
+
+
+def _multilateration_error(log: Path) -> float:
+    """A robust fit to each beacon's last range, with the scale and bias that the reference shows."""
+    from scipy.optimize import least_squares
+
+    ranges, beacons, truth = (read_table(log, name) for name in ("ranges", "beacons", "reference"))
+    places = np.column_stack([beacons[axis] for axis in "xyz"])
+    own = [ranges["beacon"] == name for name in beacons["beacon"]]
+    t = np.linspace(truth["t"][0] + 2, truth["t"][-1], 300)
+    points = np.column_stack([np.interp(t, truth["t"], truth[axis]) for axis in "xyz"])
+    last = np.column_stack([ranges["range"][i][ranges["t"][i].searchsorted(t) - 1] for i in own])
+    true = np.linalg.norm(points[:, None] - places, axis=2)
+    robust = {"loss": "soft_l1", "f_scale": 0.1}
+    gain, bias = least_squares(lambda p: (p[0] * true + p[1] - last).ravel(), (1, 0), **robust).x
+    axes = 3 if np.ptp(places[:, 2]) else 2
+
+    def misses(point: Array, read: Array) -> Array:
+        return gain * np.linalg.norm(point - places[:, :axes], axis=1) + bias - read
+
+    fits = [
+        least_squares(misses, point[:axes], args=(read,), **robust).x
+        for point, read in zip(points, last, strict=True)
+    ]
+    return _rms((np.array(fits)[:, :2] - points[:, :2]) @ [1, 1j])
 
 
 def _odometry_error(log: Path) -> float:

@@ -63,7 +63,9 @@ def read(path: Path) -> Flight:
         for field in geoid.keys() & fields.keys() if name == "GPA" and "t" in fields else ():
             given = np.column_stack([fields["t"], fields[field]])
             geoid[field].append(
-                given[(np.abs(fields[field]) < 1e5) & (fields[field] != 0) & (fields.get("I", 0) == 0)]
+                given[
+                    (np.abs(fields[field]) < 1e5) & (fields[field] != 0) & (fields.get("I", 0) == 0)
+                ]
             )
         for key, rows in _by_instance(name, fields):
             tables.setdefault(key, Spool(rows.shape[1])).append(rows)
