@@ -134,7 +134,7 @@ def _dead_reckoning(log: Path) -> Callable[[float], float]:
 
 
 def _multilateration_error(log: Path) -> float:
-    """A robust fit to each beacon's last range, with the scale and bias that the reference shows."""
+    """A robust fit to each beacon's last range, with the scale and bias from the reference."""
     from scipy.optimize import least_squares
 
     ranges, beacons, truth = (read_table(log, name) for name in ("ranges", "beacons", "reference"))
