@@ -13,14 +13,13 @@ from cases import ALL_CASES, add_data_argument, print_heads, print_row
 from apbm_nav.config import Array
 
 _OFF = {
-    "vehicle_model.network": False,
     "vibration_speed.enabled": False,
     "noise.policy": "fixed",
     "pci.enabled": False,
 }
 PARTS: dict[str, dict[str, object]] = {
     **{f"`{name}={str(value).lower()}`": {name: value} for name, value in _OFF.items()},
-    "All four": _OFF,
+    "All three": _OFF,
     "Those, and `vehicle_model.enabled=false`": {**_OFF, "vehicle_model.enabled": False},
     "`--smooth`": {},
 }

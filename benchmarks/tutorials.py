@@ -14,7 +14,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from cases import add_data_argument, read_table
+from cases import ALL_CASES, add_data_argument, read_table
 from matplotlib.figure import Figure
 
 from apbm_nav.config import Array
@@ -28,7 +28,7 @@ BLUE, ORANGE = "#1f6fb2", "#d9480f"
 
 
 def link_logs(data: Path, here: Path) -> None:
-    for name in ("indoor1", "husky.bag", "px4.ulg"):
+    for name in ("indoor1", "husky.bag", "px4.ulg", *ALL_CASES["nano"].logs):
         (here / name).symlink_to((data / name).resolve())
     (here / "suburb").mkdir()
     for name in ("imu.csv", "gnss.csv", "reference.csv", "outages.csv"):
@@ -87,7 +87,13 @@ def draw_dive(here: Path) -> None:
     draw(here / "dive" / "result", truth, "truth", "A simulated dive with a DVL", "dive.png")
 
 
-PAGES = {"indoors": None, "car": draw_car, "autopilots": draw_flight, "underwater": draw_dive}
+PAGES = {
+    "indoors": None,
+    "calibration": None,
+    "car": draw_car,
+    "autopilots": draw_flight,
+    "underwater": draw_dive,
+}
 
 
 def main() -> None:

@@ -25,6 +25,7 @@ COMMANDS = {
     "track": "track a target from a CSV file of positions",
     "sideslip": "estimate a car's sideslip from chassis.csv",
     "batch": "navigate many logs, or sweep a setting, into one table",
+    "learn": "make one memory from several logs of a vehicle",
     "train": "rebuild a shipped model",
     "reproduce": "rerun a paper's experiments",
 }

@@ -1,6 +1,7 @@
 """The settings `calibration.NAME`, which hold what an earlier run has learned."""
 
 import math
+from collections.abc import Iterable
 
 from apbm_nav.config import InputError, Setting
 from apbm_nav.config.records import Value
@@ -19,6 +20,12 @@ def parse_calibration(text: str) -> tuple[list[float], list[float]]:
     if not all(abs(number) < _LARGEST for number in stds) or not all(map(math.isfinite, values)):
         raise ValueError(text)
     return values, stds
+
+
+def calibration_text(values: Iterable[float], stds: Iterable[float]) -> str:
+    return " ".join(
+        [*(f"{value + 0.0:.4g}" for value in values), "+-", *(f"{s:.2g}" for s in stds)]
+    )
 
 
 class CalibrationSetting(Setting):

@@ -7,7 +7,12 @@ includes what the other settings gave, so it stays true when they change.
 import numpy as np
 
 from apbm_nav.config import Settings
-from apbm_nav.config.calibration import CALIBRATION, SAVED_NOISE, parse_calibration
+from apbm_nav.config.calibration import (
+    CALIBRATION,
+    SAVED_NOISE,
+    calibration_text,
+    parse_calibration,
+)
 from apbm_nav.fusion.belief import Belief
 from apbm_nav.fusion.layout import Layout
 from apbm_nav.fusion.thresholds import TROUBLE_MISFIT
@@ -15,8 +20,11 @@ from apbm_nav.inertial.increments import MISSING
 
 #: A saved σ is taken times the first, and is at least the second times that with no calibration.
 _CAUTION, _LEAST_SHARE = 2.0, 0.04
-#: σ. A saved value that the estimate has left by this much is overruled.
-_OVERRULED_AT = 3.0
+#: σ. A saved value that the estimate has left by this much is overruled. Its variance counts as
+#: having fallen by at least this share.
+_OVERRULED_AT, _LEAST_FALL = 4.0, 0.01
+#: σ, of the two together. One that is overruled is named as wrong once they differ by this much.
+_WRONG_AT = 3.0
 #: A value counts as learned once its σ has fallen to this share.
 _LEARNED_SHARE = 0.7
 
@@ -53,13 +61,24 @@ class Calibration:
             self.loaded.append(name)
 
     def review(self, belief: Belief) -> None:
-        """Give up each saved value that the data pull away from, and all if a sensor disagrees."""
-        is_off = np.abs(belief.state - self.mean) > _OVERRULED_AT * self.std + 1e-12
+        """Give up each saved value that the data pull away from, and all if a sensor disagrees.
+
+        If a value is right, the estimate leaves it by as much as its variance has fallen. So a
+        wrong one shows as early as it would with no saved value, however small its σ is.
+        """
+        layout, size = self._layout, len(belief.state)
+        first = self.std[:size] ** 2 + layout.walk_density[:size] * (belief.t - belief.started)
+        # Where a recovery has widened a state, its variance has risen instead.
+        fallen = np.maximum(abs(first - belief.covariance.diagonal()), _LEAST_FALL * first)
+        is_off = (belief.state - self.mean[:size]) ** 2 > _OVERRULED_AT**2 * fallen + 1e-24
         is_troubled = any(status.misfit > TROUBLE_MISFIT for status in belief.status.values())
         for name in self.loaded:
-            block = self._layout.blocks[name]
+            block = layout.blocks[name]
             if name not in belief.overruled and (is_troubled or is_off[block].any()):
-                belief.inflate(block.start, np.hypot(self._layout.std[block], self.mean[block]))
+                # Every state has taken up its share of the saved value's error.
+                wide = np.hypot(layout.std[block], self.mean[block]) / (first[block] + 1e-30)
+                for direction in (belief.covariance[:, block] * wide * (first[block] > 0)).T:
+                    belief.add_noise(direction)
                 belief.overruled += (name,)
 
     def overruled(self, belief: Belief) -> list[str]:
@@ -70,7 +89,7 @@ class Calibration:
             for block in [self._layout.blocks[name]]
             if (
                 np.abs(belief.state[block] - self.mean[block])
-                > _OVERRULED_AT
+                > _WRONG_AT
                 * np.hypot(self.std[block], np.sqrt(belief.covariance.diagonal()[block]))
                 + 1e-12
             ).any()
@@ -87,6 +106,5 @@ class Calibration:
             block = self._layout.blocks[name]
             wide, std = self._layout.std[block], spread[block]
             if ((std < _LEARNED_SHARE * wide) & (std > 0)).any():
-                values = " ".join(f"{value:.4g}" for value in given + belief.state[block] + 0.0)
-                found[name] = (f"{values} +- {' '.join(f'{value:.2g}' for value in std)}", unit)
+                found[name] = (calibration_text(given + belief.state[block], std), unit)
         return found

@@ -54,6 +54,17 @@ class Smoother:
                 carrier.add_samples(run)
                 yield carrier.estimates()
 
+    def paths(self) -> Iterator[tuple[Array, Array]]:
+        """Between each two keyframes of a chain: the samples, and a smoothed STATE row for each."""
+        mechanization = mechanization_of(self._settings)
+        for imu, keyframes in self._laps:
+            samples, before = _Samples(imu), None
+            for state, linked in keyframes.smoothed():
+                for run in samples.until(state[0]):
+                    if linked and before is not None and run[-1, END] == state[0]:
+                        yield run, _between(before, state, run, mechanization)
+                before = state
+
 
 class _Samples:
     """The one-sample increments of a lap, handed out in order."""

@@ -57,7 +57,9 @@ def load_memory(path: Path, profile: Profile) -> Memory:
     arrays = load_model(path, KIND, VERSION, {})
     try:
         if (vehicle := str(arrays["vehicle"])) != profile.name:
-            raise InputError(f"{path}: is the memory of a {vehicle:.40}, not of a {profile.name}")
+            raise InputError(
+                f"{path}: is the memory of the vehicle {vehicle:.40}, not of {profile.name}"
+            )
         values = {str(name): (str(text), str(unit)) for name, text, unit in arrays["values"]}
         for text, _ in values.values():
             parse_calibration(text)

@@ -77,3 +77,12 @@ def test_the_velocity_has_a_clock_of_its_own():
     run = Run(car, stamped_later(car[1].tables, 0.5, GNSS_VELOCITY))
     assert next(learned(run, "gnss_velocity_lag")) == pytest.approx(0.5, abs=0.1)
     assert abs(run.learned("gnss_delay")) < 0.1
+
+
+def test_a_scale_from_before_a_change_of_tyres_is_overruled_before_it_costs_much():
+    car, outages = simulated("land_vehicle", imu_rate=25.0), [(30.0, 70.0)]
+    tables = car[1].tables | {WHEEL_SPEED: car[1].tables[WHEEL_SPEED].copy()}
+    tables[WHEEL_SPEED][:, 1] *= 1.05
+    old = Run(car, tables, {"calibration.speed_scale": "0 +- 0.0005"}, outages)
+    assert "speed_scale does not fit the data" in old.warnings
+    assert old.rms_error(30) < 1.2 * Run(car, tables, outages=outages).rms_error(30)

@@ -46,6 +46,10 @@ class Network:
         """Each layer has one bias, which its units share."""
         return self.hidden * (inputs + outputs) + 2
 
+    def weights_of(self, first: Array, second: Array) -> Array:
+        """From the matrices of the two layers, with a row for each unit, and no shared biases."""
+        return np.concatenate([first.ravel(), second.ravel(), [0.0, 0.0]])
+
     def evaluate(self, weights: Array, inputs: Array) -> Array:
         """The outputs for each column of `weights` and of `inputs`."""
         count, split = weights.shape[1], self.hidden * len(inputs)

@@ -40,10 +40,13 @@ _WEIGHT_LIFE = 1e5
 #: The spread of each weight of the network's last layer. Unless the data hold them up, they are
 #: pulled to zero, which is physics alone, in so many seconds.
 _LAYER_STD, _PULL_TIME = 0.15, 600.0
+_LEVEL_STEPS = 100
 #: 1/√s. Gusts grow with the wind: it drifts by this share of itself.
 _GUSTINESS = 0.02
 #: The least drag, as a share of the usual one.
 _LEAST_DRAG = 0.3
+#: s. A model with twice the variance that it promised forgets its weights in this time.
+_DOUBT_TIME = 1000.0
 #: s. A step that never ends.
 _ENDLESS = 1e12
 
@@ -59,11 +62,23 @@ class _Step(NamedTuple):
     outputs: Array | None = None
 
 
+class _Level(NamedTuple):
+    """The network's mean of late. The trim has adapted to that, so physics alone keeps it."""
+
+    mean: Array
+    steps: int = 1
+
+    def after(self, outputs: Array) -> "_Level":
+        steps = min(self.steps + 1, _LEVEL_STEPS)
+        return _Level(self.mean + (outputs - self.mean) / steps, steps)
+
+
 class _Own(NamedTuple):
     #: The motion since it was last due, as one increment.
     waiting: Array | None = None
     signals: Array | None = None
     history: Array | None = None
+    level: _Level | None = None
     jitter: Jitter | None = None
     trial: Trial | None = None
     #: If it applies now.
@@ -117,7 +132,7 @@ class VehicleModel(Model[_Own]):
         if row[MISSING]:  # Its terms are made of what an IMU senses.
             return
         body, record = self._body, at.learned or self._first_record
-        waiting, signals, history, jitter, trial, _ = at.own or _Own()
+        waiting, signals, history, level, jitter, trial, _ = at.own or _Own()
         if waiting is None:
             motion = row
         else:
@@ -127,35 +142,39 @@ class VehicleModel(Model[_Own]):
             trial = trial._replace(coasting=(coasting := trial.coasting.copy()))
             self._propagator.propagate(coasting, row)
         if (interval := motion.item(END) - motion.item(START)) < body.interval:
-            yield Keep(_Own(motion if interval > 0 else None, signals, history, jitter, trial))
+            yield Keep(
+                _Own(motion if interval > 0 else None, signals, history, level, jitter, trial)
+            )
             return
         if is_first := signals is None:
             yield from self._started(at, motion, record)
         step = _Step(motion, *body.terms(signals := followed(signals, motion)))
         is_aided = at.is_using(Tells.AIDING)
         applies = not at.at_rest and (body.is_prior or self._has_earned_use(at, record, is_aided))
-        network = record.network if is_aided or record.network_gate.is_open else None
-        if applies and network and history is not None:
-            step = step._replace(outputs=network.outputs(inputs_of(history)))
+        if applies and record.network and history is not None:
+            outputs = record.network.outputs(inputs_of(history))
+            level = level.after(outputs) if level else _Level(outputs)
+            is_heard = is_aided or record.network_gate.is_open
+            step = step._replace(outputs=outputs if is_heard else level.mean)
         if applies and body.drag_std and not is_first:
             miss, _, through = self._miss(at.state, step)
             jitter = jitter.after(miss) if jitter else Jitter(miss, np.zeros(len(miss)))
             # The faster through the air, the more it leaves out.
             more = float(through @ through) / body.usual_weight**2
             step = step._replace(activity=step.activity + more)
-        yield from self._drifted(at, step.activity * record.scale * record.caution, interval)
+        yield from self._drifted(at, record, step.activity, interval)
         yield Refine(Tells.NO_SLIP if applies else None)
         if not (applies and is_aided):
             trial = None
         elif trial:
-            trial = trial.after(step.activity * interval, *self._squares(at.state, step))
+            trial = trial.after(step.activity * interval, *self._squares(at.state, step, level))
             if at.t - trial.start >= body.trial_time:
                 yield Learn(self._judged(at, step, trial, record))
                 trial = None
         if applies and is_aided and not (trial or is_first):
             velocity = mean_body_velocity(at.state, motion, self._lever)[0][self._axes]
             trial = Trial(at.t, at.state, velocity, None if self._on_wheels else at.coasting())
-        yield Keep(_Own(None, signals, history, jitter, trial, step if applies else None))
+        yield Keep(_Own(None, signals, history, level, jitter, trial, step if applies else None))
 
     def observe(self, at: Snapshot[_Own], row: Array) -> Observation | None:
         if not ((own := at.own) and (step := own.step)):
@@ -231,14 +250,14 @@ class VehicleModel(Model[_Own]):
     def _mending(self, state: Array, outputs: Array) -> Array:
         return (state[self._layer].reshape(outputs.shape) * outputs).sum(axis=1)
 
-    def _squares(self, state: Array, step: _Step) -> tuple[float, float]:
+    def _squares(self, state: Array, step: _Step, level: _Level | None) -> tuple[float, float]:
         """Of the miss with the network and without, before the filter has seen this step."""
-        if step.outputs is None:
+        if step.outputs is None or level is None:
             return 0.0, 0.0
         state = state.copy()
         state[self._lasting] = 0.0
         miss = self._miss(state, step)[0]
-        plain = miss + self._mending(state, step.outputs)
+        plain = miss + self._mending(state, step.outputs - level.mean)
         return float(miss @ miss), float(plain @ plain)
 
     def _started(self, at: Snapshot[_Own], motion: Array, record: Record) -> Iterator[Change]:
@@ -260,7 +279,10 @@ class VehicleModel(Model[_Own]):
         if record.weights:
             yield Learn(record._replace(gate=record.gate.recalled()))
 
-    def _drifted(self, at: Snapshot[_Own], factor: Array, interval: float) -> Iterator[Change]:
+    def _drifted(
+        self, at: Snapshot[_Own], record: Record, activity: float, interval: float
+    ) -> Iterator[Change]:
+        factor = activity * record.scale * record.caution
         renewed = 1 - math.exp(-2 * interval / self._body.lasting_time)
         yield Drift(self._lasting.start, np.sqrt(self._lasting_variance * factor * renewed))
         if self._flow and self._body.drag_std:
@@ -268,6 +290,11 @@ class VehicleModel(Model[_Own]):
                 yield Restart(self._flow, self._body.flow_std)
             gust = _GUSTINESS * math.hypot(*at.state[self._flow]) * math.sqrt(interval)
             yield Drift(self._flow.start, [gust] * 2)
+            if (excess := record.scale.mean() - 1) > 0 and at.is_using(Tells.AIDING):
+                # It misses more than it promised, so it was too sure of what it learned.
+                share = math.sqrt(excess * interval / _DOUBT_TIME)
+                yield Drift(self._own.start, self._body.spreads * share)
+                yield Drift(self._flow.start, [self._body.flow_std * share] * 2)
 
     def _has_earned_use(self, at: Snapshot[_Own], record: Record, is_aided: bool) -> bool:
         if at.covariance.item(YAW, YAW) >= _MAX_YAW_STD**2:

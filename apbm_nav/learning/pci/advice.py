@@ -62,6 +62,8 @@ class GyroCorrection(Advice[_Held]):
             _make_room(belief, self.layout, old, new)
 
     def before_step(self, belief: Belief, increment: Array) -> Array:
+        if not ((held := self.own(belief)) and held.model):
+            return increment
         heard_at, model, recent = self._held(belief)
         if model is None or not model.shape.cascades:
             self.keep(belief, _Held(heard_at, model))
