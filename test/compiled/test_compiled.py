@@ -109,6 +109,21 @@ def test_this_install_has_machine_code_for_every_kernel():
     assert all(kernel is not source for kernel, source in kernels.items())
 
 
+def test_the_build_needs_only_the_libraries_that_it_asks_pip_for():
+    program = """
+import sys, numpy, numpy.random, numpy.typing, yaml
+before = set(sys.modules)
+from apbm_nav.compiled.build import all_kernels
+all_kernels()
+new = (sys.modules[name] for name in sys.modules.keys() - before)
+print(*{one.__name__.split(".")[0] for one in new if "-packages" in repr(one)})
+"""
+    run = subprocess.run(
+        [sys.executable, "-c", program], capture_output=True, timeout=60, check=True
+    )
+    assert set(run.stdout.split()) <= {b"apbm_nav", b"numpy"}
+
+
 def test_a_bad_array_raises_as_in_python():
     with pytest.raises(IndexError):
         vector_at(np.zeros(4), 2)
