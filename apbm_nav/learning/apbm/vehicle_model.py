@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from apbm_nav.compiled import compiled
 from apbm_nav.config import Array, Section, Settings, Tells
 from apbm_nav.fusion.belief import Belief
 from apbm_nav.fusion.changes import Change, Drift, Keep, Learn, Refine, Restart
@@ -21,7 +22,7 @@ from apbm_nav.fusion.layout import Layout
 from apbm_nav.fusion.model import Model, Snapshot
 from apbm_nav.fusion.observation import Observation
 from apbm_nav.fusion.propagation import Propagator
-from apbm_nav.geo.vectors import AXES, ZERO
+from apbm_nav.geo.vectors import AXES, ZERO, Indices
 from apbm_nav.inertial.increments import END, FORCE, MISSING, START, merge
 from apbm_nav.inertial.state import ACCEL_BIAS, INERTIAL_SIZE, MOTION_SIZE, VELOCITY, YAW
 from apbm_nav.learning.apbm.trained import MEMBERS, extended, inputs_of
@@ -218,19 +219,10 @@ class VehicleModel(Model[_Own]):
         """
         body, weights, axes, rows = self._body, self._weights, self._axes, self._rows
         velocity, by_state = mean_body_velocity(state, step.motion, self._lever)
-        through, jacobian = velocity[axes] - state[self._lasting], by_state[axes].copy()
-        jacobian[rows, self._lasting.start + rows] = -1.0
-        for part, index in enumerate(
-            range(self._flow.start, self._flow.stop) if self._flow else ()
-        ):
-            seen, by_attitude = seen_from_body(state, AXES[part])
-            through -= state[index] * seen[axes]
-            jacobian -= state[index] * by_attitude[axes]
-            jacobian[:, index] = -seen[axes]
-        fixed, per_speed = step.terms
-        values, factors = fixed + per_speed * velocity[0], state[weights] * (weights > 0)
-        factors[:, 1] += body.usual_weight
-        miss = through - (factors * values).sum(axis=1)
+        places = body.first_axis, self._lasting.start, self._flow.start if self._flow else -1
+        miss, jacobian, through = _miss_of_terms(
+            state, velocity, by_state, step.terms, weights, body.usual_weight, places
+        )
         if body.drag_std:
             ground, (linear, square) = velocity[axes], state[self._drag].tolist()
             linear, square = max(linear, _LEAST_DRAG - 1), max(square, 0.0)
@@ -240,8 +232,6 @@ class VehicleModel(Model[_Own]):
             jacobian += np.outer(square / speed * ground, ground @ by_state[axes])
             jacobian[:, self._drag] = np.outer(ground, (1.0, speed))
             jacobian[rows, bias] -= body.usual_weight
-        jacobian -= (factors * per_speed).sum(axis=1)[:, None] * by_state[0]
-        jacobian[rows[:, None], weights] -= values * (weights > 0)
         if step.outputs is not None and (layer := self._layer):
             miss -= self._mending(state, step.outputs)
             jacobian[rows.repeat(MEMBERS), range(layer.start, layer.stop)] = -step.outputs.ravel()
@@ -324,6 +314,35 @@ class VehicleModel(Model[_Own]):
         drift = _drift(at, trial.coasting) if trial.coasting else None
         weights = at.state[self._own], np.sqrt(np.abs(at.covariance.diagonal()[self._own]))
         return record.after(trial, miss, plain_miss, promised, drift)._replace(weights=weights)
+
+
+@compiled
+def _miss_of_terms(
+    state: Array, velocity: Array, by_state: Array, terms: Array, weights: Indices,
+    usual_weight: float, places: tuple[int, int, int],
+) -> tuple[Array, Array, Array]:  # fmt: skip
+    """`VehicleModel._miss` without the drag and the network."""
+    (first, lasting, flow), count = places, len(weights)
+    through = velocity[first : first + count] - state[lasting : lasting + count]
+    jacobian = by_state[first : first + count].copy()
+    for part in range(2 if flow >= 0 else 0):
+        seen, by_attitude = seen_from_body(state, AXES[part])
+        through -= state[flow + part] * seen[first : first + count]
+        jacobian -= state[flow + part] * by_attitude[first : first + count]
+        jacobian[:, flow + part] = -seen[first : first + count]
+    miss = through.copy()
+    for row in range(count):
+        jacobian[row, lasting + row], slope = -1.0, 0.0
+        for term in range(weights.shape[1]):
+            index, per_speed = weights[row, term], terms[1, row, term]
+            factor = state[index] * (index > 0) + usual_weight * (term == 1)
+            value = terms[0, row, term] + per_speed * velocity[0]
+            miss[row] -= factor * value
+            slope += factor * per_speed
+            jacobian[row, index] -= value * (index > 0)
+        for column in range(len(state)):
+            jacobian[row, column] -= slope * by_state[0, column]
+    return miss, jacobian, through
 
 
 def _drift(aided: Snapshot[_Own], coasting: Belief) -> float:
