@@ -18,7 +18,7 @@ from apbm_nav.learning.memory_file import load_memory, save_memory
 from apbm_nav.runtime.configuration import load_settings
 from apbm_nav.runtime.wiring import build_stage
 from apbm_nav.sim import Gnss
-from apbm_nav.tools.learn import pooling
+from apbm_nav.tools.learn import course, pooling
 from apbm_nav.tools.learn.course import PARTS, holds
 from apbm_nav.tools.learn.study import Lesson
 from apbm_nav.vehicles import PROFILES
@@ -143,7 +143,11 @@ def learn(*words):
     return main(["learn", *map(str, words), "--vehicle", "quadrotor", "--jobs", "1"])
 
 
-def test_learn_finds_the_drag_with_no_reference_and_keeps_only_what_gains(tmp_path, capsys):
+def test_learn_finds_the_drag_with_no_reference_and_keeps_only_what_gains(
+    tmp_path, capsys, monkeypatch
+):
+    pools = []  # The first is of all the logs, before the parts that gain nothing are dropped.
+    monkeypatch.setattr(course, "pooled", lambda x: pools.append(pooling.pooled(x)) or pools[-1])
     flight = simulated(
         "quadrotor", duration=90.0, imu_rate=25.0, rotor_drag=0.5, gnss=Gnss(std=0.02, rate=2.0)
     )
@@ -151,12 +155,13 @@ def test_learn_finds_the_drag_with_no_reference_and_keeps_only_what_gains(tmp_pa
     arguments = ("-o", tmp_path / "m.npz", "--set", "vehicle_model.network=false")
     assert learn(tmp_path / "log", *arguments) == 0
     memory, printed = load_memory(tmp_path / "m.npz", QUADROTOR), capsys.readouterr().out
-    linear, square = memory.learned[VEHICLE_MODEL].weights[0][-2:]
+    linear, square = pools[0].learned[VEHICLE_MODEL].weights[0][-2:]
     at_5_m_s = (1 + linear + 5 * square) / QUADROTOR.dynamics.usual_weight
     assert at_5_m_s == pytest.approx(0.5, abs=0.07)
     for part in PARTS:
         line = next(line for line in printed.splitlines() if line.startswith(f"  {part} "))
         assert line.endswith("kept") == holds(memory, part)
+        assert not holds(memory, part) or float(line.split()[-2]) < 1.05
     assert not holds(memory, "network")
 
 
