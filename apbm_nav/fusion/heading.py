@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from apbm_nav.config import Array
+from apbm_nav.config import Array, Tells
 from apbm_nav.fusion.belief import Belief
 from apbm_nav.fusion.thresholds import (
     HYPOTHESES,
@@ -109,7 +109,9 @@ def narrowed(bank: list[Belief], drives_forward: bool) -> list[Belief]:
     winner = running[0]
     winner.lose_frame()
     is_slow = drives_forward and abs(_forward_speed(winner)) < MAX_LIKELY_REVERSE_SPEED
-    if is_slow and not (winner.at_rest or winner.is_challenged):
+    # The IMU has felt which way it set off from a rest, and a sensor of travel has kept that since.
+    has_felt = winner.stop[0] > -math.inf and winner.is_using(Tells.TRAVEL)
+    if is_slow and not (winner.at_rest or winner.is_challenged or has_felt):
         winner.covariance, winner.is_challenged = winner.covariance + scatter, True
         return [winner, _backing(winner)]
     block = slice(VELOCITY, INERTIAL_SIZE)

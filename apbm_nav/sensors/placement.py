@@ -97,8 +97,9 @@ def placements(
             continue
         if isinstance(stated, ZDownFrame) and names[0] in unset:
             placed[names[0]] = (math.pi, 0.0, 0.0)
-        # A pose with no frame of its own is that of base_link.
+        # A pose with no frame of its own is that of base_link, and so is the wheels' speed.
         is_of_base = not frame and channel.tells in Tells.MAP_POSE | Tells.RELATIVE_POSE
+        is_of_base |= channel.tells is Tells.SPEED and frame in ("", settings.text("frames.odom"))
         if unset and transforms and not is_of_base and channel.is_enabled(settings):
             findings.warn(f"{channel.name} placement", _unplaced(channel, frame, base, unset))
     return placed

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,7 +18,8 @@ from apbm_nav.fusion.geometry import (
 from apbm_nav.fusion.layout import Layout
 from apbm_nav.fusion.model import Snapshot
 from apbm_nav.fusion.observation import Observation
-from apbm_nav.inertial.increments import MISSING, NO_IMU
+from apbm_nav.geo.vectors import vector_at
+from apbm_nav.inertial.increments import ACCEL_WANDER, MISSING, NO_IMU, RATE
 from apbm_nav.sensors.kind import Channel, Kind, Sensor, SensorModel, error_settings, under
 from apbm_nav.sensors.mapping import Quantity, Reading
 from apbm_nav.sensors.messages import (
@@ -36,9 +37,17 @@ from apbm_nav.sensors.simulation import Reader, SimulatedSensor, World
 _SCALE_WALK = 3e-5
 #: Wheels that stand read next to nothing, in m/s, however rough they are in motion.
 _STD_AT_REST = 0.015
-#: The usual `std` allows for a car's bus, which rounds to 1 km/h. What moves in a map is a robot,
-#: whose encoders err by the first, in m/s, or by this share of the speed.
-_ENCODER_STD, _ENCODER_SHARE = 0.03, 0.1
+#: m/s or rad/s. A smaller reading is zero, or the tail of a filter.
+_NOTHING = 1e-3
+#: So many readings of one sign are motion: as a rule, and after a run that was shorter.
+_SURE_RUN, _SURE_NOISY_RUN = 2, 8
+#: The usual `std` allows for a car. Slow wheels err by the first, in m/s, or by this share of the
+#: speed. What moves in a map is a robot, whose share is the third.
+_CREEP_STD, _SHARE, _ROBOT_SHARE = 0.01, 0.3, 0.1
+#: m. While the body turns or rocks, it matters where the wheels are, within about this.
+_REACH = 2.0
+#: s. Wheels may miss a jolt that lasts so long.
+_JOLT_TIME = 0.3
 #: m/s. A speed that has never been negative is taken as unsigned once the vehicle backs so fast.
 _MIN_REVERSE_SPEED = 0.05
 #: Drivers mark a turn rate as not measured by this variance or more.
@@ -83,13 +92,41 @@ WHEEL_SPEED = Channel(
     messages={ODOMETRY_MESSAGE: _decode, TWIST_WITH_COVARIANCE: _decode},
     only_if_named=[TWIST_WITH_COVARIANCE],
     encode=_encode,
-    placed_by="",
+    placed_by="child_frame_id",
     topic_is_not=ESTIMATE_TOPICS + r"|gps|gnss|navsat|dvl|(\b|_)(local|global|[lv]io|vo|ins)(\b|_)|"
     "slam|loam|lidar|laser|visual|camera|zed|icp",
 )  # fmt: skip
 
 
-class WheelSpeedModel(SensorModel[None]):
+class _Readings(NamedTuple):
+    """What the readings of one quantity have shown so far."""
+
+    last: float = 0.0
+    step: float = 0.0
+    #: How many in a row have had one sign, with that sign. Zeros between them do not count.
+    run: int = 0
+    is_noisy: bool = False
+    #: The smallest but zero. A car's bus reads nothing below about 1 km/h.
+    resolution: float = math.inf
+
+    def after(self, value: float) -> "_Readings":
+        if not abs(value) >= _NOTHING:
+            return _Readings(0.0, abs(self.last), self.run, self.is_noisy, self.resolution)
+        run, is_noisy = self.run, self.is_noisy
+        if run * value < 0:
+            run, is_noisy = 0, abs(run) < _SURE_NOISY_RUN
+        run += 1 if value > 0 else -1
+        resolution = min(self.resolution, abs(value))
+        return _Readings(value, abs(value - self.last), run, is_noisy, resolution)
+
+    @property
+    def show_motion(self) -> bool:
+        """Noise, and an encoder that rocks on the edge of a tick, change their sign."""
+        is_steady = abs(self.run) >= (_SURE_NOISY_RUN if self.is_noisy else _SURE_RUN)
+        return abs(self.last) > (0.0 if is_steady else 3 * _STD_AT_REST)
+
+
+class WheelSpeedModel(SensorModel[tuple[_Readings, ...]]):
     """It learns whether the speed has a sign."""
 
     tells = Tells.SPEED
@@ -114,10 +151,15 @@ class WheelSpeedModel(SensorModel[None]):
             layout.std[self.errors.arm : self.errors.arm + 2] = 0.0
         self._count = 2 if is_omni else 1
 
-    def follow(self, at: Snapshot[None], row: Array) -> list[Change]:
-        return [Learn(True)] if row[1] < -_STD_AT_REST and not at.learned else []
+    def follow(self, at: Snapshot[tuple[_Readings, ...]], row: Array) -> Iterator[Change]:
+        """Its own state is the readings of the speed, the turn rate and the side speed."""
+        speed, _, rate, lateral = row[1:].tolist()
+        values = (speed, rate, lateral)[: 1 + self._count]
+        yield Keep(tuple(map(_Readings.after, at.own or (_Readings(),) * 3, values)))
+        if speed < -_STD_AT_REST and not at.learned:
+            yield Learn(True)
 
-    def observe(self, at: Snapshot[None], row: Array) -> Observation | None:
+    def observe(self, at: Snapshot[tuple[_Readings, ...]], row: Array) -> Observation | None:
         velocity, jacobian = body_velocity(at.state, at.motion, self.lever)
         speed, stated_std, _, lateral = row[1:].tolist()
         pace = math.hypot(speed, lateral if self._count > 1 and abs(lateral) > 0 else 0.0)
@@ -129,12 +171,16 @@ class WheelSpeedModel(SensorModel[None]):
         gain = 1 + at.state.item(self._scale)
         jacobian *= gain
         jacobian[:, self._scale] = velocity
-        least = self._std
-        if at.anchor.tie is Tie.MAP and not self._is_std_given:
-            least = min(least, max(_ENCODER_STD, _ENCODER_SHARE * pace))
+        least, readings = self._std, at.own or (_Readings().after(pace),)
+        if not self._is_std_given:
+            share = _ROBOT_SHARE if at.anchor.tie is Tie.MAP else _SHARE
+            coarse = min(readings[0].resolution, stated_std if stated_std > 0 else math.inf)
+            slip = share * max(pace, abs(velocity[0])) + _JOLT_TIME * at.motion.item(ACCEL_WANDER)
+            swing = _REACH * math.hypot(*vector_at(at.motion, RATE))
+            least = min(least, max(_CREEP_STD, slip, swing, coarse, readings[0].step))
         variance = np.full(self._count, (stated_std if stated_std > least else least) ** 2)
         innovation = np.array([speed, lateral][: self._count]) - gain * velocity[: self._count]
-        moves = pace > 3 * _STD_AT_REST
+        moves = any(one.show_motion for one in readings)
         return Observation(innovation, jacobian[: self._count], variance, 0, moves).measured()
 
 
