@@ -19,6 +19,7 @@ from apbm_nav.sensors.mapping import Quantity, Reading
 from apbm_nav.sensors.messages import (
     ESTIMATE_TOPICS,
     NOT_GIVEN,
+    ODOMETRY_MESSAGE,
     TWIST_WITH_COVARIANCE,
     decode_twist_with_covariance,
     encode_velocity,
@@ -68,7 +69,10 @@ DVL = Channel(
         TWIST_WITH_COVARIANCE: decode_twist_with_covariance,
         "marine_acoustic_msgs/msg/Dvl": _marine_dvl,
         "dvl_msgs/msg/DVL": _water_linked_dvl,
+        ODOMETRY_MESSAGE: decode_twist_with_covariance,
     },
+    only_if_named=[ODOMETRY_MESSAGE],
+    placed_by="child_frame_id",
     encode=encode_velocity,
     z_down_if="velocity_mode",  # marine_acoustic_msgs/Dvl
     topic_is="dvl|doppler",

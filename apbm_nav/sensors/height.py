@@ -1,7 +1,9 @@
 """Height from a barometer or a depth sensor. Its zero is anywhere, and drifts."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -18,7 +20,7 @@ from apbm_nav.inertial.state import POSITION, VELOCITY, attitude_of
 from apbm_nav.sensors.cleaning import Cleaner
 from apbm_nav.sensors.kind import Channel, Kind, SensorModel, error_settings
 from apbm_nav.sensors.mapping import Quantity, Reading
-from apbm_nav.sensors.messages import ESTIMATE_TOPICS
+from apbm_nav.sensors.messages import ESTIMATE_TOPICS, ODOMETRY_MESSAGE
 from apbm_nav.sensors.simulation import Reader, SimulatedSensor, World, rows_of
 
 #: m. So wide that the first sample sets the zero.
@@ -52,6 +54,11 @@ class _PressureCleaner(Cleaner):
         return rows
 
 
+def _encode(message: Any, values: Sequence[float]) -> None:
+    (message.point if hasattr(message, "point") else message.pose.pose.position).z = values[0]
+
+
+_POSES = ["geometry_msgs/msg/PoseWithCovarianceStamped", ODOMETRY_MESSAGE]
 HEIGHT = Channel(
     "height", "height", "height", Tells.HEIGHT,
     required="height",
@@ -59,8 +66,12 @@ HEIGHT = Channel(
     example=[0.0],
     readings=[Reading("height", Quantity.PLACE, "metres up", axes="z")],
     file="height.csv",
-    messages={"geometry_msgs/msg/PointStamped": lambda message: [float(message.point.z)]},
-    encode=lambda message, values: setattr(message.point, "z", values[0]),
+    messages={
+        "geometry_msgs/msg/PointStamped": lambda message: [float(message.point.z)],
+        **dict.fromkeys(_POSES, lambda message: [float(message.pose.pose.position.z)]),
+    },
+    only_if_named=_POSES,
+    encode=_encode,
     placed_by="",
     topic_is_not=ESTIMATE_TOPICS,
 )  # fmt: skip

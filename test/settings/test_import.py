@@ -64,6 +64,7 @@ def test_an_indoor_robot_keeps_its_wheels_imu_and_lidar(tmp_path, capsys):
         "sensors.lidar_odometry.kind": "odometry",
         "sensors.lidar_odometry.topic": "lidar/odom",
         "planar": True,
+        "world_frame": "odom",
         "output_rate": 50,
         "frames.base_link": "base_footprint",
         "tf.odom_to_base_link": True,
@@ -90,6 +91,8 @@ def test_two_filters_become_one_that_reads_each_sensor_once_and_not_its_own_outp
         "topics.wheel_speed": "wheel/odom",
         "tf.odom_to_base_link": True,
         "tf.map_to_odom": True,
+        "topics.filtered": "odometry/global",
+        "topics.local": "odometry/filtered/local",
     }
     assert "a filter's output" in dropped(result)["odom2 (odometry/filtered/local)"]
 
@@ -142,6 +145,23 @@ def test_wheels_give_only_what_was_trusted_unless_nothing_else_tells_a_turn(impo
 def test_under_water_a_velocity_is_the_dvl(imported):
     settings = imported("auv", ekf=GYRO | fused("twist0", "nortek", "vx vy vz")).settings
     assert settings["topics.dvl"] == "nortek"
+
+
+def test_under_water_an_odometry_may_be_the_dvl_and_a_lone_z_is_the_depth(imported):
+    velocity, depth = fused("odom0", "a50", "x y vx vy vz"), fused("pose0", "bar30", "z")
+    result = imported("auv", ekf=GYRO | velocity | depth | fused("pose1", "rov/usbl/pose", "x y"))
+    assert (result.settings["topics.dvl"], result.settings["topics.height"]) == ("a50", "bar30")
+    assert named(result) == {("pose", "rov/usbl/pose", "x y")}
+    assert "sensors.usbl_pose.kind" in result.settings
+    for topic in ("a50", "bar30", "rov/usbl/pose"):
+        assert f"({topic}) is taken" in " ".join(result.to_check)
+
+
+@pytest.mark.parametrize(("more", "frame"), [({}, "odom"), (FIXES, "odom"), (IN_MAP, "map")])
+def test_the_output_stays_in_its_frame_and_still_follows_the_fixes(imported, more, frame):
+    settings = load_settings("land_vehicle").overridden(imported(ekf=WHEELS | more).settings)
+    assert settings.text(f"frames.{settings.text('world_frame')}") == frame
+    assert (settings.text("world_frame") == "map") == bool(more)
 
 
 def test_an_imu_whose_driver_removes_gravity_is_pointed_out(imported):

@@ -5,6 +5,7 @@ decide, and a guess is told to the user. What a sensor gives in two forms is use
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from apbm_nav.config import Tells
 from apbm_nav.tools.importing.source import (
@@ -47,6 +48,7 @@ def translate_inputs(source: Source, profile: Profile, result: Translation) -> N
                 "pose. If that filter has a file of its own, import both files together."
             )
             result.drop(str(one), reason)
+            result.chained = result.chained or one.topic
         else:
             inputs.append(one)
     imus = [one for one in inputs if one.family == "imu"]
@@ -55,10 +57,7 @@ def translate_inputs(source: Source, profile: Profile, result: Translation) -> N
     if Tells.SPEED in profile.usual_sensors:
         others = _take_wheels(others, has_gyro, result)
     for one in others:
-        if _is_dvl(one, profile) and "dvl" not in result.kinds:
-            _use_default(one, "dvl", "topics.dvl", "the DVL", result)
-        else:
-            _take_pose_and_twist(one, result)
+        _take_pose_and_twist(_take_height(_take_dvl(one, profile, result), profile, result), result)
 
 
 def _is_output(one: Input, source: Source) -> bool:
@@ -90,6 +89,7 @@ def _take_gnss(inputs: list[Input], source: Source, result: Translation) -> list
         if one.family == "twist" and one.is_named(_GNSS) and one.fused <= set(VELOCITY):
             what = "the receiver's velocity, in east, north and up"
             _use_default(one, "gnss", "topics.gnss_velocity", what, result)
+            result.guess(one, "to be the receiver's", "make it a sensor of kind twist")
             converted.append(one)
             break
     return [one for one in inputs if one not in converted]
@@ -101,7 +101,8 @@ def _take_imus(imus: list[Input], source: Source, result: Translation) -> bool:
     for one in headings:
         if one.is_taken("absolute") and not source.yaw_correction:
             imus.remove(one)
-            _use(one, "heading", [], "a true heading", result)
+            prefix = _use(one, "heading", [], "a true heading", result)
+            result.guess(one, "to count from true east", f"set {prefix}.kind to orientation")
     # The one that gives most of what drives the filter. Of equals, the first.
     main = max(imus, key=lambda one: len(one.among(RATES + ACCELERATION)), default=None)
     if main is None:
@@ -180,28 +181,48 @@ def _take_wheels(inputs: list[Input], has_gyro: bool, result: Translation) -> li
         )
     if any(one.is_named("mecanum|omni") for one in wheels):
         result.settings["drive"] = "omni"
+        result.guess("The robot", "to drive sideways too", "remove drive")
     elif any("vy" in one.fused for one in wheels):
         result.to_check.append("If the robot can drive sideways, set drive to omni.")
     return [one for one in inputs if one not in wheels]
 
 
-def _is_dvl(one: Input, profile: Profile) -> bool:
+def _take_dvl(one: Input, profile: Profile, result: Translation) -> Input:
+    """Returns what is left of the input, as `_take_height` does."""
     is_likely = one.is_named("dvl") or Tells.BODY_VELOCITY in profile.usual_sensors
-    is_velocity = one.family == "twist" and {"vx", "vy"} <= one.fused <= set(VELOCITY)
-    return is_velocity and is_likely and not one.is_named(_CAMERA_OR_LIDAR)
+    is_other = one.is_named(f"{_CAMERA_OR_LIDAR}|{_LOCALIZER}") or "dvl" in result.kinds
+    if not (is_likely and {"vx", "vy"} <= one.fused) or is_other:
+        return one
+    _use_default(one, "dvl", "topics.dvl", "the DVL", result)
+    result.guess(one, "to be a DVL", "make it a sensor of kind twist in place of topics.dvl")
+    if repeated := one.among(("x", "y")):
+        result.drop(_parts(repeated, one), _TWICE)
+    return replace(one, fused=one.fused - {*VELOCITY, *repeated})
+
+
+def _take_height(one: Input, profile: Profile, result: Translation) -> Input:
+    is_likely = Tells.HEIGHT in profile.usual_sensors and "height" not in result.kinds
+    if not is_likely or one.among(POSITION) != ["z"]:
+        return one
+    what = "depth sensor" if profile.dives else "barometer"
+    _use_default(one, "height", "topics.height", f"the {what}", result)
+    result.to_check.append(
+        f"{one} is taken to be a {what} with any zero, so z counts from the start. To keep its "
+        "zero, make it a sensor of kind pose that uses z, and set world_frame to map."
+    )
+    return replace(one, fused=one.fused - {"z"})
 
 
 def _take_pose_and_twist(one: Input, result: Translation) -> None:
     if pose := one.among(POSE):
         if _is_in_map(one):
-            _use(one, "pose", pose, "a pose in the map", result)
+            prefix = _use(one, "pose", pose, "a pose in the map", result)
+            result.guess(one, "to be free of drift", f"set {prefix}.kind to odometry")
             result.is_placed |= bool(one.among(("x", "y")))
         else:
             prefix = _use(one, "odometry", pose, "an odometry that drifts", result)
             if one.is_taken("absolute") and not one.is_named(f"{_CAMERA_OR_LIDAR}|{_WHEELS}"):
-                result.to_check.append(
-                    f"{one} is taken to drift. If it does not, set {prefix}.kind to pose."
-                )
+                result.guess(one, "to drift", f"set {prefix}.kind to pose")
     repeated = [rate for part, rate in zip(POSE, TWIST, strict=True) if {part, rate} <= one.fused]
     if repeated:
         result.drop(_parts(repeated, one), _TWICE)

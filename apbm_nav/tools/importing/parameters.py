@@ -59,6 +59,10 @@ def translate_parameters(source: Source, result: Translation) -> None:
     _frames(source.filters, result)
     _transforms(source.filters, result)
     _outputs(source.filters, result)
+    if "topics.filtered" not in result.settings:
+        result.to_check.append(
+            "If your launch file remapped odometry/filtered, set topics.filtered to that name."
+        )
     for node in source.filters:
         _initial_state(node, result)
     if source.navsat:
@@ -93,19 +97,28 @@ def _frame_of(node: Node, frame: str) -> str:
 
 def _transforms(filters: list[Node], result: Translation) -> None:
     published = {node.is_global for node in filters if node.flag("publish_tf", True)}
-    has_global = any(node.is_global for node in filters)
-    # Its odom frame jumped with each fix. Ours never does, so the fixes act through map.
-    moves_to_map = bool(published and not has_global and result.is_placed)
-    result.settings["tf.odom_to_base_link"] = False in published
-    result.settings["tf.map_to_odom"] = True in published or moves_to_map
-    if moves_to_map:
+    worlds, settings = {node.is_global for node in filters}, result.settings
+    settings |= {"tf.odom_to_base_link": False in published, "tf.map_to_odom": True in published}
+    if len(worlds) == 2:  # Their launch file has renamed the outputs, which would else collide.
+        settings["topics.filtered"] = "odometry/global"
+        if result.chained not in ("", "odometry/local", "odometry/global"):
+            settings["topics.local"] = result.chained
         result.to_check.append(
-            "Absolute positions were fused in odom. Here they move map and never odom, so "
-            "tf.map_to_odom is true. If AMCL or SLAM publishes that transform, set it to false."
+            f"The outputs are taken to be {settings.get('topics.local', 'odometry/local')} in odom "
+            "and odometry/global in map, as in robot_localization's example. If your launch file "
+            "names others, set topics.local and topics.filtered."
         )
-    result.to_check.append(
-        "The pose in odom is now on odometry/local. odometry/filtered is always in map."
-    )
+    elif worlds == {False} and result.is_placed:
+        # Its odom frame jumped with each fix, as only our map does. So that takes over the name.
+        name = str(settings.get("frames.odom", "odom"))
+        settings |= {"frames.map": name, "frames.odom": f"{name}_smooth"}
+        settings["tf.map_to_odom"] = bool(published)
+        result.to_check.append(
+            f"Absolute positions were fused in {name}, so the pose there jumps, as before. A new "
+            f"frame {name}_smooth below it does not, and odometry/local is in that."
+        )
+    elif worlds == {False}:
+        settings["world_frame"] = "odom"
 
 
 def _outputs(filters: list[Node], result: Translation) -> None:
@@ -128,7 +141,7 @@ def _initial_state(node: Node, result: Translation) -> None:
     if node.is_global and state.get("yaw") and "gnss" not in result.kinds:
         result.settings["initial.yaw"] = math.remainder(state.pop("yaw"), math.tau)
     if given := [name for name, value in state.items() if value]:
-        reason = "The pose in odom starts at zero. The service set_pose gives a pose in map."
+        reason = "The pose in odom starts at zero. The service set_pose gives another."
         result.drop(f"[{' '.join(given)}] of initial_state", reason)
 
 

@@ -6,7 +6,9 @@ from dataclasses import dataclass, field
 from apbm_nav.config.records import Value
 
 #: Parts of a topic's name that do not tell one sensor from another.
-_COMMON = re.compile(r"odom|odometry|pose|twist|data|raw|with|covariance|stamped|node|initial")
+_COMMON = re.compile(
+    r"(odom|odometry|pose|twist|data|raw|with|cov|covariance|stamped|node|initial|out|output|sensors?)\d*"
+)
 
 
 @dataclass
@@ -22,6 +24,11 @@ class Translation:
     kinds: set[str] = field(default_factory=set)
     #: One of them tells where the robot is, and not only how it moves.
     is_placed: bool = False
+    #: The topic on which one filter read the output of the other.
+    chained: str = ""
+
+    def guess(self, what: object, taken: str, remedy: str) -> None:
+        self.to_check.append(f"{what} is taken {taken}. If that is wrong, {remedy}.")
 
     def drop(self, what: str, reason: str) -> None:
         if what not in (listed := self.dropped.setdefault(reason, [])):
@@ -30,7 +37,8 @@ class Translation:
     def add_sensor(self, kind: str, topic: str, **settings: Value) -> str:
         """Name a sensor after its topic, and return what its settings begin with."""
         words = [w for w in re.findall("[a-z][a-z0-9]*", topic.lower()) if not _COMMON.fullmatch(w)]
-        first = prefix = f"sensors.{(words or ['robot'])[0][:20]}_{kind}"
+        words = [word for word in words if word != kind]  # The first ones may name the robot.
+        first = prefix = f"sensors.{(words or ['robot'])[-1][:20]}_{kind}"
         count = 1
         while f"{prefix}.kind" in self.settings:
             count += 1
