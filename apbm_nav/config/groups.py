@@ -35,6 +35,17 @@ NAVIGATOR_SETTINGS = [
     ),
 ]  # fmt: skip
 
+#: By the key of the setting `topics.KEY`.
+OUTPUT_TOPICS = {
+    "filtered": "odometry/filtered",
+    "local": "odometry/local",
+    "accel": "accel/filtered",
+    "gps": "gps/filtered",
+    "path": "path",
+    "state": "navigation_state",
+    "jump": "pose_jump",
+}
+
 ROS_SETTINGS = [
     flag("planar", False, "Publish z, roll and pitch as zero. The filter still estimates them."),
     number(
@@ -45,8 +56,15 @@ ROS_SETTINGS = [
         1e4,
         "Most messages a second on each output. Unset: one for every IMU sample.",
     ),
-    text("frames.map", "map", "The earth-fixed frame of `odometry/filtered`."),
-    text("frames.odom", "odom", "The continuous frame of `odometry/local`."),
+    text(
+        "world_frame",
+        "map",
+        "The frame of `odometry/filtered`, in which `set_pose` moves the robot.",
+        ("map", "odom"),
+    ),
+    *(text(f"topics.{key}", name, "Renames this output.") for key, name in OUTPUT_TOPICS.items()),
+    text("frames.map", "map", "The frame that is fixed to the Earth, or to a map."),
+    text("frames.odom", "odom", "The frame in which the pose is continuous."),
     text("frames.base_link", "base_link", "The vehicle's frame."),
     flag("tf.map_to_odom", True, "Publish the transform from map to odom."),
     flag("tf.odom_to_base_link", True, "Publish the transform from odom to base_link."),

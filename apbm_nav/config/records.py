@@ -172,8 +172,9 @@ def _matrix(name: str, size: int) -> str:
 
 # Between stages. The inputs are in `sensors`.
 
-#: The pose in the odom frame. `ins` tells it to `aiding`, and gets it back if it has to restart.
-_LOCAL_POSE = f"{_xyz('local')} local_yaw local_variance has_local"
+#: The pose in the odom frame, and the count of jumps. `ins` tells them to `aiding`, and gets them
+#: back if it has to restart.
+_LOCAL_POSE = f"{_xyz('local')} local_yaw local_variance jumps has_local"
 #: What a program may rely on. Each is a column `knows_NAME`, with 1 or 0.
 KNOWN = ("level", "velocity", "place", "heading")
 _KNOWN = " ".join(f"knows_{name}" for name in KNOWN)
@@ -188,7 +189,8 @@ INCREMENT = Stream(
 )
 #: The filter's absolute state at the IMU, as `inertial.state` defines it. `cov` covers the errors
 #: of position, velocity and attitude. `origin` and `tie` are those of `fusion.anchor`. base_link is
-#: `base_ahead` and `base_left` metres from where `imu.lever_arm` puts it.
+#: `base_ahead` and `base_left` metres from where `imu.lever_arm` puts it. `is_placed` is 1 while a
+#: fix or a pose is in use.
 STATE = Stream(
     "state",
     "apbm_nav/state",
@@ -196,7 +198,7 @@ STATE = Stream(
     f"{_xyz('attitude', 'gyro_bias', 'accel_bias', 'gyro_scale', 'accel_scale')} "
     f"{_xyz('std_gyro_bias', 'std_accel_bias')} {_matrix('cov', 9)} "
     f"origin_lat origin_lon origin_alt heading_known at_rest tie base_ahead base_left "
-    f"{_LOCAL_POSE} trust {_KNOWN}",
+    f"{_LOCAL_POSE} trust {_KNOWN} is_placed",
 )
 #: A STATE that `ins` has carried on alone, from which a restarted `aiding` takes over.
 HANDOVER = Stream("handover", "apbm_nav/handover", " ".join(STATE.columns[1:]))
@@ -216,22 +218,24 @@ TRAJECTORY_COLUMNS = "t lat lon alt ve vn vu roll pitch yaw std_e std_n std_u st
 
 #: The fused estimate of base_link, a row per IMU sample. It opens with TRAJECTORY_COLUMNS.
 #: `local` is the pose that never jumps: a position, and the yaw from world to odom. `jumps` counts
-#: the steps of the pose in the map frame. `local_velocity` is in the odom frame. `accel` is in
+#: the steps of the pose in the map frame. `local_velocity` and `local_lean`, a rotation vector that
+#: keeps the tilt continuous, are in the odom frame. `accel` is in
 #: body axes, without gravity. While `on_earth` is 0, no place on the Earth is known: `lat lon alt`
 #: and `origin` are then of a stand-in place, and only the position in the map frame has a meaning.
 ESTIMATE = Stream(
     "estimate",
     "odometry/filtered",
     f"{TRAJECTORY_COLUMNS[2:]} qx qy qz qw {_xyz('rate')} rate_variance {_matrix('cov', 9)} "
-    f"origin_lat origin_lon origin_alt tie {_xyz('local')} local_turn local_variance "
-    f"{_xyz('accel')} accel_variance on_earth trust {_KNOWN} {_xyz('local_velocity')} jumps",
+    f"origin_lat origin_lon origin_alt tie {_xyz('local')} local_turn local_variance jumps "
+    f"{_xyz('accel')} accel_variance on_earth trust {_KNOWN} "
+    f"{_xyz('local_velocity', 'local_lean')}",
 )
-#: An ESTIMATE as ROS wants it (see `runtime.odometry`): poses in map and in odom, the twist and
-#: the acceleration in base_link, and row-major 6×6 covariances.
+#: An ESTIMATE as ROS wants it (see `runtime.odometry`): poses in map and in odom, the twist, the
+#: acceleration and the continuous velocity in base_link, and row-major 6×6 covariances.
 ODOMETRY = Stream(
     "odometry",
     "",
     "x y z qx qy qz qw vx vy vz wx wy wz ax ay az "
-    f"{_xyz('local')} local_qx local_qy local_qz local_qw "
+    f"{_xyz('local')} local_qx local_qy local_qz local_qw local_vx local_vy local_vz "
     f"{_matrix('pose', 6)} {_matrix('twist', 6)} {_matrix('local_pose', 6)}",
 )

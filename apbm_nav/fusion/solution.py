@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from apbm_nav.compiled import compiled
-from apbm_nav.config import Array
-from apbm_nav.config.records import STATE, Tie, Trust
+from apbm_nav.config import Array, Tells
+from apbm_nav.config.records import KNOWN, STATE, Tie, Trust
 from apbm_nav.fusion import heading, mirrors
 from apbm_nav.fusion.alignment import AlignmentData
 from apbm_nav.fusion.anchor import Anchor
@@ -22,6 +22,7 @@ from apbm_nav.fusion.thresholds import (
     DOUBT_TIME,
     HANDOVER_INFLATION,
     KNOWN_SPEED_STD,
+    ROUGH_POSITION_STD,
     SMALL_ARM_ERROR,
     UNKNOWN_SPEED_STD,
     UNKNOWN_YAW_VARIANCE,
@@ -154,29 +155,42 @@ class Solution:
         """The STATE row, as `fill_state_row` makes it. There must be a filter."""
         leader, row, anchor = self.bank[0], np.zeros(STATE.width), self.anchor
         row[0] = leader.t
-        fill_state_row(row, leader.state, self._covariance(), clock, base, arm)
+        covariance = self._covariance()
+        if self._awaits_place:
+            std = 0.0 if self.place_doubt else ROUGH_POSITION_STD
+            covariance = inflated(covariance, POSITION, np.full(3, std))
+            covariance[YAW, YAW] += UNKNOWN_YAW_VARIANCE * (anchor.tie is Tie.FREE)
+        fill_state_row(row, leader.state, covariance, clock, base, arm)
         row[_ORIGIN.start : _BASE_AHEAD] = (
             *anchor.origin,
             self.heading_known,
             leader.at_rest,
             anchor.tie,
         )
-        row[_TRUST:] = (self.trust, *self._known())
+        row[_TRUST:] = (self.trust, *self.known(), leader.is_using(Tells.PLACING))
         return row
 
-    def _known(self) -> tuple[bool, ...]:
-        """For each of `KNOWN`.
+    @property
+    def _awaits_place(self) -> bool:
+        """The start defines the map, unless a datum or beacons do. Then it may be anywhere."""
+        is_fixed = self.anchor.datum is not None or bool(self.place_doubt)
+        return is_fixed and self.anchor.tie.is_relative
 
-        With no datum and no sensor of a place, the start defines the map.
-        """
-        anchor, runs = self.anchor, not self.alignment
+    @property
+    def knows_heading(self) -> bool:
+        return self.heading_known and not (self._awaits_place and self.anchor.tie is Tie.FREE)
+
+    def known(self) -> tuple[bool, ...]:
+        """For each of `KNOWN`."""
+        if self.alignment:
+            return (False,) * len(KNOWN)
         speed_variance = self.bank[0].covariance.diagonal()[VELOCITY:ATTITUDE].max()
-        is_placed = (anchor.datum is None and not self.place_doubt) or not anchor.tie.is_relative
+        is_sound = self.trust is not Trust.LOST
         return (
-            runs,
-            runs and not self.is_held_at_start and speed_variance < KNOWN_SPEED_STD**2,
-            runs and is_placed and self.trust is not Trust.LOST and not self.seeks_place,
-            runs and self.heading_known and (is_placed or anchor.tie is Tie.HEADING),
+            True,
+            not self.is_held_at_start and speed_variance < KNOWN_SPEED_STD**2,
+            is_sound and not (self._awaits_place or self.seeks_place),
+            is_sound and self.knows_heading,
         )
 
     def _covariance(self) -> Array:

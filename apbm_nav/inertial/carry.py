@@ -2,6 +2,7 @@
 
 The local pose follows the estimate's motion, but not its corrections, so it never jumps. While
 nothing places the vehicle, the two are one: the estimate then takes its corrections gradually.
+In an outage, it takes the large ones gradually. Any other large step is counted as a jump.
 """
 
 import math
@@ -20,6 +21,7 @@ from apbm_nav.geo.rotation import (
     put_quaternion,
     rotate,
     to_euler,
+    to_rotation_vector,
     turn_between,
 )
 from apbm_nav.geo.vectors import (
@@ -29,6 +31,7 @@ from apbm_nav.geo.vectors import (
     cross,
     dot,
     put_vector,
+    scaled,
     subtract,
     vector_at,
 )
@@ -59,8 +62,14 @@ from apbm_nav.inertial.state import (
 
 #: Samples kept so that a state which comes late can be brought up to date.
 _KEPT_SAMPLES = 4000
-#: s. The time constants with which a correction is taken gradually: by a pose, and by a velocity.
-_EASING_TIME, _VELOCITY_EASING_TIME = 0.2, 0.5
+#: s. The time constant with which a pose takes a correction gradually.
+_EASING_TIME = 0.2
+#: m/s, m/s² and rad/s. How fast a position, a velocity and a tilt may take a correction.
+_EASING_SPEED, _EASING_ACCELERATION, _EASING_RATE = 2.0, 3.0, 0.2
+#: s. A correction that would need longer is taken faster.
+_LONGEST_EASING = 2.5
+#: m. In an outage, a correction between these is eased. A larger one is no mere correction.
+_LEAST_EASED, _MOST_EASED = 0.25, 5.0
 #: m and rad. A larger step of the pose is a jump.
 _JUMP, _JUMP_TURN = 0.5, math.radians(5)
 #: s. With no state for this long, the estimate is degraded.
@@ -79,16 +88,17 @@ _TRUST, _STATE_TRUST, _DEGRADED = ESTIMATE.index("trust"), STATE.index("trust"),
 _ESTIMATE_YAW, _STD_YAW = ESTIMATE.index("yaw"), ESTIMATE.index("std_yaw")
 _HEADING, _DATUM, _EARTH = int(Tie.HEADING), int(Tie.DATUM), int(Tie.EARTH)
 # What `local` holds after its position: as in an ESTIMATE row, then the corrections still owed.
-_TURN, _VARIANCE, _OWED, _OWED_TURN, _OWED_VELOCITY, _JUMPS = 3, 4, 5, 8, 9, 12
-_LOCAL_VELOCITY, _ESTIMATE_JUMPS = ESTIMATE.index("local_velocity_x"), ESTIMATE.index("jumps")
+_TURN, _VARIANCE, _JUMPS, _OWED, _OWED_TURN, _OWED_VELOCITY, _LEAN = 3, 4, 5, 6, 9, 10, 13
+_LOCAL_VELOCITY, _LOCAL_LEAN = ESTIMATE.index("local_velocity_x"), ESTIMATE.index("local_lean_x")
+_IS_PLACED = STATE.index("is_placed")
 _KNOWN_COUNT = len(KNOWN)
 
 
 class Carrier:
     """Joins the samples of `ins` with the states of `aiding`. No row uses a later state."""
 
-    def __init__(self, settings: Settings, local_pose: Array | None = None) -> None:
-        """It goes on from `local_pose`, or else from the one that the first state brings."""
+    def __init__(self, settings: Settings, earlier: "Carrier | None" = None) -> None:
+        """It goes on from the local pose of `earlier`, or else from that in the first state."""
         self._mechanization = mechanization_of(settings)
         self._imu_to_base = as_vector(-settings.vector("imu.lever_arm"))
         self._accel_density = settings.number("imu.accel_noise") ** 2
@@ -97,8 +107,10 @@ class Carrier:
         self._states: list[Array] = []
         self._last_state = np.full(STATE.width, np.nan)
         self._carried = np.zeros(INERTIAL_SIZE)
-        self._local = np.zeros(_JUMPS + 1)
-        self._first_pose = np.zeros(_OWED + 1) if local_pose is None else local_pose
+        self._local = np.zeros(_LEAN + 3)
+        self._first_pose = earlier.local_pose if earlier else np.zeros(_OWED + 1)
+        #: The last estimate that was put out before this one's first.
+        self._before: Array | None = earlier.last if earlier else None
         self._last = np.full(ESTIMATE.width, np.nan)
 
     @property
@@ -107,13 +119,24 @@ class Carrier:
         return float(self._last[0] - self._last_state[0])
 
     @property
+    def last(self) -> Array | None:
+        return self._before if math.isnan(self._last[0]) else self._last
+
+    @property
     def local_pose(self) -> Array:
-        """Position, yaw and variance in the odom frame, and whether there is such a pose yet."""
+        """Position, yaw and variance in odom; the jumps; and whether there is such a pose yet."""
         if math.isnan(self._last[0]):
             return self._first_pose
         pose = np.append(self._local[:_OWED], 1.0)
         pose[_TURN] += self._last[_ESTIMATE_YAW]
         return pose
+
+    def move_local(self, position: Vector, yaw: float) -> None:
+        """Put the vehicle elsewhere in the odom frame."""
+        self._first_pose = np.array([*position, yaw, 0.0, self.local_pose[_JUMPS], 1.0])
+        if not math.isnan(self._last[0]):
+            self._local[:_OWED], self._local[_OWED_VELOCITY:] = self._first_pose[:_OWED], 0.0
+            self._local[_TURN] -= self._last[_ESTIMATE_YAW]
 
     def add_samples(self, samples: Array) -> None:
         self._waiting += len(samples)
@@ -130,6 +153,9 @@ class Carrier:
         """An ESTIMATE row for each sample added since the last call, once there is a state."""
         if self._samples is None or not self._waiting:
             return np.empty((0, ESTIMATE.width))
+        is_first = math.isnan(self._last[0]) and not self._states
+        if is_first and self._waiting < _KEPT_SAMPLES:  # The first state is of the first sample.
+            return np.empty((0, ESTIMATE.width))
         states = np.concatenate(self._states) if self._states else np.empty((0, STATE.width))
         samples, first = self._samples, len(self._samples) - self._waiting
         rows = _carry(
@@ -139,6 +165,10 @@ class Carrier:
         self._states, self._waiting = [], 0
         used = 0
         if len(rows):
+            if self._before is not None and _is_far(self._before, rows[0]):
+                rows[:, _LOCAL + _JUMPS] += 1
+                self._local[_JUMPS] += 1
+            self._before = None
             self._last = rows[-1]
             used = int(samples[:, END].searchsorted(self._last_state[0]))
         self._samples = samples[max(used, len(samples) - _KEPT_SAMPLES) :]
@@ -150,6 +180,23 @@ class Carrier:
         row[0], row[1 : 1 + INERTIAL_SIZE] = self._last[0], self._carried
         row[_STATE_COV:_STATE_ORIGIN] = self._last[_COV:_ORIGIN]
         return row[np.newaxis]
+
+
+def _is_far(one: Array, other: Array) -> bool:
+    """Whether the step in the map frame between two estimates is a jump."""
+    points = (to_map(vector_at(row, _ORIGIN), vector_at(row, 1)) for row in (one, other))
+    turn = math.remainder(one[_ESTIMATE_YAW] - other[_ESTIMATE_YAW], math.tau)
+    return math.dist(*points) > _JUMP or abs(turn) > _JUMP_TURN
+
+
+def moved_local_pose(pose: Array, before: Array, after: Array) -> Array:
+    """A `local_pose` of the time of one STATE row, once it has moved as far as to another."""
+    yaw, new_yaw = (to_euler(attitude_of(row[1:]))[2] for row in (before, after))
+    step = step_between(vector_at(before, 1), vector_at(after, 1))
+    pose = pose.copy()
+    pose[:_TURN] += rotate(from_rotation_vector((0.0, 0.0, pose.item(_TURN) - yaw)), step)
+    pose[_TURN] += new_yaw - yaw
+    return pose
 
 
 @compiled
@@ -170,14 +217,16 @@ def _carry(
     for index in range(first, len(samples)):
         sample = samples[index]
         started = not math.isnan(last_state[0])
+        dt = sample[END] - sample[START]
         if started:
             before = _shown(carried, last_state, local, imu_to_base)[0]
             _advance(carried, sample, mechanization)
-            dt = sample[END] - sample[START]
-            for column in range(_OWED, _JUMPS):
-                time = _EASING_TIME if column < _OWED_VELOCITY else _VELOCITY_EASING_TIME
-                local[column] *= math.exp(-min(dt, time) / time)
             step = step_between(before, _shown(carried, last_state, local, imu_to_base)[0])
+            share = 1 - math.exp(-min(dt, _EASING_TIME) / _EASING_TIME)
+            local[_OWED_TURN] *= 1 - share
+            _ease(local, _OWED, _EASING_SPEED, dt, share)
+            if last_state[_TIE] <= _HEADING:
+                step = step_between(before, _shown(carried, last_state, local, imu_to_base)[0])
             step = rotate(from_rotation_vector((0.0, 0.0, local[_TURN])), step)
             put_vector(local, 0, add(vector_at(local, 0), step))
             # The velocity's error is taken to last for about ten seconds.
@@ -194,18 +243,24 @@ def _carry(
             old_place, old_attitude = _shown(carried, last_state, local, imu_to_base)
             old_point = to_map(vector_at(last_state, _STATE_ORIGIN), old_place)
             old_velocity = _local_velocity(carried, sample, last_state, local, imu_to_base)
-            eases = last_state[_TIE] == states[newest, _TIE] <= _HEADING
+            old_level = _local_attitude(old_attitude, local)
+            is_same_tie = last_state[_TIE] == states[newest, _TIE]
             _adopt(states[newest], samples[: index + 1], last_state, carried, mechanization)
             local[_OWED:_OWED_VELOCITY] = 0.0
             place, attitude = _shown(carried, last_state, local, imu_to_base)
-            if eases:
+            if is_same_tie and last_state[_TIE] <= _HEADING:
                 put_vector(local, _OWED, step_between(old_place, place))
                 local[_OWED_TURN] = turn_between(old_attitude, attitude)
             elif started:
                 turn = turn_between(old_attitude, attitude)
                 step = subtract(to_map(vector_at(last_state, _STATE_ORIGIN), place), old_point)
                 local[_TURN] -= turn
-                local[_JUMPS] += dot(step, step) > _JUMP**2 or abs(turn) > _JUMP_TURN
+                size, has_turned = math.sqrt(dot(step, step)), abs(turn) > _JUMP_TURN
+                is_smooth = is_same_tie and not has_turned and last_state[_IS_PLACED] == 0
+                if is_smooth and _LEAST_EASED < size < _MOST_EASED:
+                    put_vector(local, _OWED, step)
+                elif has_turned or size > _JUMP:
+                    local[_JUMPS] += 1
             else:
                 for column in range(_OWED):
                     local[column] = last_state[_STATE_LOCAL + column]
@@ -214,14 +269,33 @@ def _carry(
                 velocity = _local_velocity(carried, sample, last_state, local, imu_to_base)
                 owed = add(vector_at(local, _OWED_VELOCITY), subtract(velocity, old_velocity))
                 put_vector(local, _OWED_VELOCITY, owed)
+                local[_LEAN:] = 0.0
+                level = _local_attitude(_shown(carried, last_state, local, imu_to_base)[1], local)
+                put_vector(local, _LEAN, to_rotation_vector(multiply(old_level, inverse(level))))
             world = _world_covariance(last_state)
         if started or newest >= 0:
+            _ease(local, _OWED_VELOCITY, _EASING_ACCELERATION, dt, 1.0)
+            _ease(local, _LEAN, _EASING_RATE, dt, 1.0)
             _write_motion(rows[count], sample, last_state, carried, local, imu_to_base)
             _write_covariance(rows[count], sample, last_state, world, accel_density)
             _add_owed(rows[count], local)
             _add_swing(rows[count], last_state, carried)
             count += 1
     return rows[:count]
+
+
+@compiled
+def _ease(local: Array, first: int, pace: float, dt: float, share: float) -> None:
+    """Take that share of a correction that is owed, unless that is faster than `pace`."""
+    owed = vector_at(local, first)
+    most = dt * max(pace / (math.sqrt(dot(owed, owed)) + 1e-12), 1 / _LONGEST_EASING)
+    put_vector(local, first, scaled(owed, 1 - min(share, most)))
+
+
+@compiled
+def _local_attitude(attitude: Quaternion, local: Array) -> Quaternion:
+    turned = multiply(from_rotation_vector((0.0, 0.0, local[_TURN])), attitude)
+    return multiply(from_rotation_vector(vector_at(local, _LEAN)), turned)
 
 
 @compiled
@@ -306,7 +380,7 @@ def _write_motion(
     put_vector(
         row, _LOCAL_VELOCITY, _local_velocity(carried, sample, last_state, local, imu_to_base)
     )
-    row[_ESTIMATE_JUMPS] = local[_JUMPS]
+    put_vector(row, _LOCAL_LEAN, vector_at(local, _LEAN))
     for column in range(1 + _KNOWN_COUNT):
         row[_TRUST + column] = last_state[_STATE_TRUST + column]
     if sample[END] - last_state[0] > _MAX_SILENCE:

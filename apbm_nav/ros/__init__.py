@@ -4,8 +4,9 @@ from importlib import import_module
 
 from apbm_nav.config import InputError
 
-#: What a process logs once its nodes have subscribed. Whoever started it waits for this.
-LISTENING = "Listening."
+#: What a process logs once its nodes have subscribed, and what each of the navigator's nodes logs
+#: once its tables reach the other. Whoever started them waits for both.
+LISTENING, LINKED = "Listening.", "Linked."
 #: The nodes that navigate. The others advise them, or follow their output.
 NAVIGATOR = ("ins", "aiding")
 #: The executable that runs all nodes in one process.

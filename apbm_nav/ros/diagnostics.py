@@ -9,18 +9,18 @@ from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
 
 from apbm_nav.config import Findings, Level, Status
+from apbm_nav.config.groups import OUTPUT_TOPICS
 
-#: The name of the status that goes on STATE_TOPIC.
+#: The name of the status that goes on `navigation_state`.
 TRUST = "trust"
-STATE_TOPIC = "navigation_state"
 #: Seconds. `ins` waits longer than this before it speaks.
 _HELD_UP = 1.0
 _LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 
 class Diagnostics:
-    def __init__(self, node: Node) -> None:
-        self._node = node
+    def __init__(self, node: Node, state_topic: str = OUTPUT_TOPICS["state"]) -> None:
+        self._node, self._state_topic = node, state_topic
         self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self._prefix = node.get_fully_qualified_name().lstrip("/")
         self._state_publisher: Any = None
@@ -41,13 +41,14 @@ class Diagnostics:
             return
         if self._state_publisher is None:
             create = self._node.create_publisher
-            self._state_publisher = create(DiagnosticStatus, STATE_TOPIC, _LATCHED)
+            self._state_publisher = create(DiagnosticStatus, self._state_topic, _LATCHED)
         speakers = self._node.count_publishers(self._state_publisher.topic_name)
         looked, self._looked = self._looked, time.monotonic()
         was_replaced = speakers < self._speakers or self._looked > looked + _HELD_UP
-        if trust.values["state"] != self._state or was_replaced:
+        state = trust.values | {"reason": ""}
+        if state != self._state or was_replaced:
             self._state_publisher.publish(self._convert(trust))
-        self._state, self._speakers = trust.values["state"], speakers
+        self._state, self._speakers = state, speakers
 
     def publish(self, statuses: list[Status], *findings: Findings) -> None:
         warnings = {cause: text for found in findings for cause, text in found.warnings.items()}

@@ -53,6 +53,12 @@ class StaticFrames:
                 frame, pose = frame_name(link.header.frame_id), composed(step, pose)
         return poses
 
+    def between(self, outer: str, inner: str) -> Pose | None:
+        """The pose of one frame in another, if they are fixed to each other."""
+        outers, inners = self.ancestors(outer), self.ancestors(inner)
+        common = next((frame for frame in inners if frame in outers), None)
+        return None if common is None else composed(inverted(outers[common]), inners[common])
+
     def _read(self, message: Any) -> None:
         new = {frame_name(link.child_frame_id): link for link in message.transforms}
         self.links = self.links | new

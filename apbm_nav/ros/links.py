@@ -9,6 +9,7 @@ when it was sent. A table that was sent much later comes from a bag, and is drop
 """
 
 import time
+from collections.abc import Collection
 
 import numpy as np
 from rclpy.node import Node
@@ -20,6 +21,7 @@ from apbm_nav.ros.codec import from_bytes, is_inner, to_bytes
 from apbm_nav.ros.inbox import Inbox
 from apbm_nav.ros.session import RELIABLE_QOS
 from apbm_nav.runtime.stage import Stage
+from apbm_nav.runtime.wiring import NODE_NAMES
 
 #: Seconds from making a table to sending it, beyond which it must have been recorded.
 _LONGEST_SENDING = 3.0
@@ -27,7 +29,7 @@ _LONGEST_SENDING = 3.0
 
 class Links:
     def __init__(self, node: Node, inbox: Inbox, stage: Stage, findings: Findings) -> None:
-        self.epoch, self._findings = 0, findings
+        self.epoch, self._findings, self._node = 0, findings, node
         self._publishers = {
             stream: node.create_publisher(PointCloud2, stream.topic, RELIABLE_QOS)
             for stream in filter(is_inner, stage.outputs)
@@ -35,6 +37,13 @@ class Links:
         # A node that takes no table still has to hear of a reset, and this one is rarely sent.
         for stream in list(filter(is_inner, stage.inputs)) or [HANDOVER]:
             inbox.subscribe(stream, PointCloud2, stream.topic, RELIABLE_QOS, raw=True)
+
+    def reach(self, names: Collection[str]) -> bool:
+        """Whether our first table is delivered to our other nodes, one of which is so named."""
+        publisher = next(iter(self._publishers.values()))
+        readers = self._node.get_subscriptions_info_by_topic(publisher.topic_name)
+        ours = [reader.node_name for reader in readers if reader.node_name in NODE_NAMES]
+        return bool(set(ours) & set(names)) and publisher.get_subscription_count() >= len(ours)
 
     def publish(self, stream: Stream, rows: Array) -> None:
         publisher = self._publishers[stream]

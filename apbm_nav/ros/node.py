@@ -9,7 +9,8 @@ import numpy as np
 from rclpy.node import Node
 
 from apbm_nav.config import Findings, Settings, Status, Stream
-from apbm_nav.ros import NAVIGATOR
+from apbm_nav.config.records import KNOWN, Trust
+from apbm_nav.ros import LINKED, NAVIGATOR
 from apbm_nav.ros.console import Console
 from apbm_nav.ros.diagnostics import TRUST, Diagnostics
 from apbm_nav.ros.edges import Surroundings, edge_of
@@ -19,6 +20,7 @@ from apbm_nav.ros.pacing import BATCH_SECONDS, Batches
 from apbm_nav.ros.runner import Runner
 from apbm_nav.ros.sensors import TOPICS, Sensors
 from apbm_nav.ros.services import Services, guarded
+from apbm_nav.runtime.trust import trust_status
 from apbm_nav.runtime.wiring import build_stage
 from apbm_nav.sensors.kind import Channel
 
@@ -39,7 +41,7 @@ class StageNode:
         self._findings = findings = Findings()
         self._guarded = partial(guarded, findings)
         self._inbox: Inbox[Stream | Callable[[Any], None]] = Inbox(node)
-        self._diagnostics = Diagnostics(node)
+        self._diagnostics = Diagnostics(node, settings.text("topics.state"))
         self._services = Services(node, findings)
         self._sensors = sensors = Sensors(node, self._inbox, settings, name)
         sensors.follow(stage.inputs)
@@ -65,6 +67,7 @@ class StageNode:
         }
         self._due = dict.fromkeys(self._chores, time.monotonic() + WATCH_PERIOD)
         self._answered = time.monotonic()
+        self._log, self._is_linked = node.get_logger(), not self._is_navigator
 
     def spin_once(self) -> None:
         self._guarded(self._work)
@@ -92,6 +95,7 @@ class StageNode:
         for stream, rows in self._batches.merged(tables) if self._batches else tables:
             self._guarded(runner.deliver, stream, rows)
         self._sensors.follow(runner.stage.inputs)
+        self._sensors.resubscribe()
         runner.settle()
 
     def _read(self, key: Any, message: Any, runs: list[tuple[Stream, list[Any]]]) -> None:
@@ -112,10 +116,26 @@ class StageNode:
 
     def _statuses(self) -> list[Status]:
         """For the console. An adviser would only repeat what the navigator says of a topic."""
-        statuses = self._runner.stage.statuses()
+        statuses = self._stage_statuses()
         return [*statuses, self._topics] if self._is_navigator else statuses
 
+    def _stage_statuses(self) -> list[Status]:
+        """No stage has a clock, so none can tell that the output has stopped."""
+        statuses = self._runner.stage.statuses()
+        if not self._runner.pulse.has_stopped(self._inbox.looked):
+            return statuses
+        reason = "there is no output: the IMU or the ins node is silent, or toggled off"
+        return [
+            trust_status(Trust.LOST, reason, [False] * len(KNOWN), float(one.values["jumps"]))
+            if one.name == TRUST
+            else one
+            for one in statuses
+        ]
+
     def _speak(self) -> None:
+        if not self._is_linked and self._runner.links.reach(NAVIGATOR):
+            self._is_linked = True
+            self._log.info(LINKED)
         sensors = [self._sensors.findings] if self._is_navigator else []
         self._console.warn(self._findings, self._runner.stage.findings, *sensors)
         statuses = self._statuses()
@@ -125,5 +145,5 @@ class StageNode:
     def _report(self) -> None:
         stage, sensors = self._runner.stage, self._sensors
         self._topics = sensors.status()
-        statuses = [*stage.statuses(), self._topics]
+        statuses = [*self._stage_statuses(), self._topics]
         self._diagnostics.publish(statuses, stage.findings, self._findings, sensors.findings)

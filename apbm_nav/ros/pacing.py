@@ -51,6 +51,24 @@ class AnswerWait:
         return 0.0 if self._deadline is None else self._deadline - now
 
 
+#: Seconds of wall time, beyond twice the last interval, after which increments have stopped.
+_OVERDUE = 1.0
+
+
+class Pulse:
+    """Whether increments still come. A slow simulator makes their interval long."""
+
+    def __init__(self) -> None:
+        self._last, self._interval = math.nan, 0.0
+
+    def beat(self, now: float) -> None:
+        fading = max(now - self._last, 0.9 * self._interval) if self._last <= now else 0.0
+        self._last, self._interval = now, min(fading, self._interval + _OVERDUE)
+
+    def has_stopped(self, now: float) -> bool:
+        return now > self._last + 2 * self._interval + _OVERDUE
+
+
 #: Seconds between wake-ups. The module of a node in `edges` may give its own BATCH_SECONDS.
 BATCH_SECONDS = {"pci": 0.25, "step_size": 0.25, "noise": 0.25}
 #: Added to the niceness of such a node, so that a fit never holds up the navigator.

@@ -5,12 +5,13 @@ from collections import deque
 from collections.abc import Callable, Mapping
 
 from apbm_nav.config import Array, Message, Stream
+from apbm_nav.config.records import INCREMENT
 from apbm_nav.learning.memory import Memory
 from apbm_nav.ros.codec import is_inner
 from apbm_nav.ros.edges import Converter, Surroundings
 from apbm_nav.ros.frames import Mountings
 from apbm_nav.ros.links import Links
-from apbm_nav.ros.pacing import AnswerWait
+from apbm_nav.ros.pacing import AnswerWait, Pulse
 from apbm_nav.ros.sensors import Sensors
 from apbm_nav.runtime.stage import Stage
 from apbm_nav.runtime.wiring import successor
@@ -34,7 +35,7 @@ class Runner:
         self.links = Links(around.node, around.inbox, stage, around.findings)
         self._converters = {s: converters[s](around) for s in stage.outputs if not is_inner(s)}
         self._mountings = Mountings(around.static, around.settings, around.findings)
-        self._answer = AnswerWait()
+        self._answer, self.pulse = AnswerWait(), Pulse()
         #: What a stage that has not yet put out anything was given. Its successor gets it again.
         self._unanswered: deque[Message] | None = deque(maxlen=_MOST_UNANSWERED)
         self.unsettled = False
@@ -53,6 +54,8 @@ class Runner:
             return
         if self._unanswered is not None:
             self._unanswered.append((stream, rows))
+        if stream is INCREMENT:
+            self.pulse.beat(time.monotonic())
         self.unsettled = True
         self._answer.received(stream, rows)
         self.publish(self.stage.receive(stream, rows))

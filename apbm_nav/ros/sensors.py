@@ -32,6 +32,8 @@ class Sensors:
         self._keeps_time = name == "ins"
         self.findings, self._channels = Findings(), inputs_of(settings)
         self._types: dict[Channel, str] = {}
+        #: Those that wait for another node of this process to let go of the type that it reads.
+        self._pending: list[Channel] = []
         self._topics: dict[Channel, str] = {}
         self._listed: tuple[Stream, ...] | None = None
         self._heard = time.monotonic()
@@ -213,8 +215,14 @@ class Sensors:
         for one in sharing:
             self._inbox.unsubscribe(one)
             self._types[one] = type_name
-        topic = input_topic(stream, self._settings)
-        for one in (one for one in sharing if type_name in one.messages):
-            self._inbox.subscribe(
-                one, message_class(type_name), topic, SENSOR_QOS, raw=type_name == IMU_TYPE
-            )
+        self._pending += [one for one in sharing if type_name in one.messages]
+        self.resubscribe()
+
+    def resubscribe(self) -> None:
+        pending, self._pending = self._pending, []
+        for one in dict.fromkeys(one for one in pending if one in self._counts or one is IMU):
+            kind, topic = self._types[one], input_topic(one, self._settings)
+            if kind in one.messages and not self._inbox.subscribe(
+                one, message_class(kind), topic, SENSOR_QOS, raw=kind == IMU_TYPE
+            ):
+                self._pending.append(one)

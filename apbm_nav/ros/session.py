@@ -19,6 +19,7 @@ from rclpy.validate_topic_name import validate_topic_name
 
 from apbm_nav.config import InputError, Setting, Settings
 from apbm_nav.config.files import ROS_OWN
+from apbm_nav.config.groups import OUTPUT_TOPICS
 from apbm_nav.runtime.configuration import VEHICLES, load_settings
 from apbm_nav.sensors import inputs_of
 from apbm_nav.sensors.kind import Channel
@@ -95,6 +96,12 @@ def check_names(settings: Settings, namespace: str = "") -> None:
         for stream in inputs_of(settings):
             place = f"setting {stream.setting('topic')}"
             validate_topic_name(input_topic(stream, settings))
+        taken = {input_topic(s, settings): s.setting("topic") for s in inputs_of(settings)}
+        for name in (f"topics.{key}" for key in OUTPUT_TOPICS):
+            place = f"setting {name}"
+            validate_topic_name(topic := settings.text(name))
+            if (other := taken.setdefault(topic, name)) != name and name in settings.given:
+                raise InputError(f"settings {other} and {name} both name the topic {topic}")
     except NameValidationException as error:
         raise InputError(f"{place}: {str(error).splitlines()[0].rstrip(':')}") from error
     frames = {settings.text(f"frames.{frame}") for frame in ("map", "odom", "base_link")}

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from apbm_nav.config import Settings
 from apbm_nav.config.files import parameter_file_text
-from apbm_nav.ros import LISTENING, RESPAWN_DELAY
+from apbm_nav.ros import LINKED, LISTENING, NAVIGATOR, RESPAWN_DELAY
 
 #: Seconds that a node has to end by itself.
 GRACE = 10.0
@@ -20,7 +20,7 @@ GRACE = 10.0
 class _Child:
     def __init__(self, name: str, ros_arguments: list[str]) -> None:
         self.name = name
-        self.listening = False
+        self.listening, self.linked = False, 0
         self.process = subprocess.Popen(
             [sys.executable, "-m", "apbm_nav.ros", name, "--ros-args", *ros_arguments],
             stdin=subprocess.DEVNULL,
@@ -36,6 +36,7 @@ class _Child:
         for line in self.process.stdout or ():
             sys.stderr.write(line)
             self.listening |= LISTENING in line
+            self.linked += line.rstrip().endswith(LINKED)
 
     def reap(self) -> None:
         try:
@@ -63,7 +64,8 @@ def supervise(
                 children[name] = _Child(name, arguments)
             ready = False
             while not signals:
-                if not ready and all(child.listening for child in children.values()):
+                linked = sum(child.linked for child in children.values()) >= len(NAVIGATOR)
+                if not ready and linked and all(child.listening for child in children.values()):
                     ready = True
                     on_ready()
                 ended = [child for child in children.values() if child.process.poll() is not None]

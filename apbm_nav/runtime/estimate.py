@@ -32,7 +32,10 @@ class Local(NamedTuple):
 
 
 class Estimate:
-    """The pose of base_link at one time. It never changes; each field is worked out when read."""
+    """The pose of base_link at one time. It never changes.
+
+    Each array is a new one, and not a read-only one, which scipy's `Rotation.apply` would refuse.
+    """
 
     _row: Array
     _planar: bool
@@ -69,40 +72,35 @@ class Estimate:
 
     @property
     def position(self) -> Array:
-        return self._odometry[ODOMETRY.span("x", "z")]
+        return self._odometry[ODOMETRY.span("x", "z")].copy()
 
-    @cached_property
+    @property
     def velocity(self) -> Array:
         row = self._odometry
-        return _fixed(np.array(rotate(quaternion_at(row, _ORIENTATION), vector_at(row, _LINEAR))))
+        return np.array(rotate(quaternion_at(row, _ORIENTATION), vector_at(row, _LINEAR)))
 
     @property
     def orientation(self) -> "Rotation":
         return _rotation(self._odometry, _ORIENTATION)
 
-    @cached_property
+    @property
     def covariance(self) -> Array:
         row, size = self._row, MOTION_SIZE
         world = with_world_velocity(row[_COVARIANCE].reshape(size, size), vector_at(row, _VELOCITY))
         at_origin, here = (enu_to_ecef(vector_at(row, first)) for first in (_ORIGIN, _PLACE))
         to_map = np.kron(np.eye(3), to_matrix(multiply(inverse(at_origin), here)))
         turned = to_map @ world @ to_map.T
-        return _fixed((turned + turned.T) / 2)
+        return (turned + turned.T) / 2
 
     @property
     def local(self) -> Local:
         velocity = self._row[_LOCAL_VELOCITY : _LOCAL_VELOCITY + 3] * (1, 1, not self._planar)
-        position = self._odometry[ODOMETRY.span("local_x", "local_z")]
-        return Local(position, _fixed(velocity), _rotation(self._odometry, _LOCAL_ORIENTATION))
+        position = self._odometry[ODOMETRY.span("local_x", "local_z")].copy()
+        return Local(position, velocity, _rotation(self._odometry, _LOCAL_ORIENTATION))
 
     @cached_property
     def _odometry(self) -> Array:
-        return _fixed(to_odometry(self._row[np.newaxis], self._planar)[0].copy())
-
-
-def _fixed(values: Array) -> Array:
-    values.flags.writeable = False
-    return values
+        return to_odometry(self._row[np.newaxis], self._planar)[0]
 
 
 def _rotation(row: Array, first: int) -> "Rotation":

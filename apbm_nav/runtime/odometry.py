@@ -33,6 +33,8 @@ _POINT, _ORIENTATION, _LINEAR, _ANGULAR, _LOCAL_POINT, _LOCAL_ORIENTATION = map(
 )
 _POSE, _TWIST, _LOCAL_POSE = map(ODOMETRY.index, ("pose_00", "twist_00", "local_pose_00"))
 _ACCEL, _ACCELERATION = ESTIMATE.index("accel_x"), ODOMETRY.index("ax")
+_LOCAL_VELOCITY, _LEAN = ESTIMATE.index("local_velocity_x"), ESTIMATE.index("local_lean_x")
+_LOCAL_LINEAR = ODOMETRY.index("local_vx")
 _WIDTH = ODOMETRY.width
 #: The variance of what `planar` holds at zero, as in robot_localization's two_d_mode.
 HELD_VARIANCE = 1e-6
@@ -65,7 +67,13 @@ def _convert(estimates: Array, planar: bool) -> Array:
         put_vector(row, _ANGULAR, rate)
         put_vector(row, _ACCELERATION, accel)
         put_vector(row, _LOCAL_POINT, vector_at(estimate, _LOCAL))
-        put_quaternion(row, _LOCAL_ORIENTATION, multiply(world_to_odom, attitude))
+        in_odom = multiply(world_to_odom, attitude)
+        if not planar:
+            in_odom = multiply(from_rotation_vector(vector_at(estimate, _LEAN)), in_odom)
+        put_quaternion(row, _LOCAL_ORIENTATION, in_odom)
+        put_vector(
+            row, _LOCAL_LINEAR, rotate(inverse(in_odom), vector_at(estimate, _LOCAL_VELOCITY))
+        )
 
         covariance = estimate[_COV:_ORIGIN].reshape((MOTION_SIZE, MOTION_SIZE))
         _put_covariance(row[_POSE:], covariance, world_to_map, POSITION, ATTITUDE)
@@ -89,7 +97,7 @@ def levelled(attitude: Quaternion) -> Quaternion:
 def _flatten(row: Array) -> None:
     for start in (_ORIENTATION, _LOCAL_ORIENTATION):
         put_quaternion(row, start, levelled(quaternion_at(row, start)))
-    for start in (_POINT, _LOCAL_POINT, _LINEAR, _ACCELERATION):
+    for start in (_POINT, _LOCAL_POINT, _LINEAR, _LOCAL_LINEAR, _ACCELERATION):
         row[start + 2] = 0.0
     row[_ANGULAR] = row[_ANGULAR + 1] = 0.0
     for start in (_POSE, _TWIST, _LOCAL_POSE):

@@ -1,10 +1,10 @@
 """Whether the estimate can be trusted now, and why not."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from apbm_nav.config import Findings, Level, Status, Tells
-from apbm_nav.config.records import SILENT_AFTER, Trust
+from apbm_nav.config.records import KNOWN, SILENT_AFTER, Trust
 from apbm_nav.fusion.aid import Aid
 from apbm_nav.fusion.faults import has_loss
 from apbm_nav.fusion.solution import Solution
@@ -20,8 +20,11 @@ _LEVELS = {Trust.GOOD: Level.OK, Trust.DEAD_RECKONING: Level.OK, Trust.LOST: Lev
 _CONTRADICTED = "the sensors contradicted the estimate, so it starts again"
 
 
-def trust_status(trust: Trust, reason: str) -> Status:
+def trust_status(trust: Trust, reason: str, known: Iterable[float], jumps: float) -> Status:
+    """`known` has a truth value for each of `KNOWN`."""
     values: dict[str, float | int | str] = {"state": trust.words, "reason": reason}
+    values |= {name: str(bool(flag)).lower() for name, flag in zip(KNOWN, known, strict=True)}
+    values["jumps"] = int(jumps)
     return Status("trust", _LEVELS.get(trust, Level.WARN), f"{trust.words}: {reason}", values)
 
 
@@ -58,7 +61,7 @@ class TrustJudge:
             return Trust.LOST, f"the position is uncertain by over {_LOST_STD:g} m"
         if t < self._degraded[0]:
             return Trust.DEGRADED, self._degraded[1]
-        if not solution.heading_known:
+        if not solution.knows_heading:
             return Trust.STARTING, "the heading is not known yet"
         placing = [a.name for a in self._placing if t - status[a.name].last_used < SILENT_AFTER]
         if placing:

@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from apbm_nav.config import Tells
+from apbm_nav.config import Stream, Tells
 from apbm_nav.sensors.kind import Channel
 from apbm_nav.sensors.messages import NOT_GIVEN, euler_of, std_of, xyz_of, xyzw_of
 
@@ -34,6 +34,8 @@ INITIAL_POSE = Channel(
     messages={"geometry_msgs/msg/PoseWithCovarianceStamped": _initial_pose},
     placed_by="",
 )  # fmt: skip
+#: What `set_pose` was given, once `ins` has put it into the map frame.
+GIVEN_POSE = Stream("given_pose", "apbm_nav/given_pose", INITIAL_POSE.header)
 #: A new origin for the map frame. It takes effect when it arrives, whatever its stamp.
 DATUM = Channel(
     "datum", "", "lat lon alt", Tells.DATUM, required="lat lon", limits=[89.9, 360.0, 1e5]

@@ -1,6 +1,7 @@
 """robot_localization's services, called with its own types, and `save_calibration`."""
 
 import math
+from functools import partial
 
 import numpy as np
 import pymap3d
@@ -9,7 +10,8 @@ from ros_messages import largest_step, nanoseconds, rotation, xyz
 
 pytest.importorskip("rclpy", reason="needs ROS 2, or the extra [ros]")
 
-from geometry_msgs.msg import Point, PoseWithCovarianceStamped
+from diagnostic_msgs.msg import DiagnosticStatus
+from geometry_msgs.msg import Point, PoseWithCovarianceStamped, TransformStamped
 from nav_msgs.msg import Odometry
 from sensor_msgs.msg import NavSatFix
 from std_srvs.srv import Empty, Trigger
@@ -72,6 +74,10 @@ def test_the_map_gets_its_place_from_a_fix_and_then_from_a_datum(graph, srv):
     up.wait_for("is no place on the Earth")
     graph.call(srv.SetDatum, "datum", geo_pose=GeoPose(position=geo_point(*datum)))
     assert from_ll() == pytest.approx(pymap3d.geodetic2enu(*place, *datum), abs=1e-6)
+    points = [geo_point(*place), geo_point(*place[:2], 0.0)]
+    converted = graph.call(srv.FromLLArray, "fromLLArray", ll_points=points).map_points
+    for point, altitude in zip(converted, (place[2], datum[2]), strict=True):
+        assert xyz(point) == pytest.approx(pymap3d.geodetic2enu(*place[:2], altitude, *datum))
     found = graph.call(srv.ToLL, "toLL", map_point=Point(x=100.0, y=-50.0, z=2.0)).ll_point
     expected = pymap3d.enu2geodetic(100, -50, 2, *datum)
     assert (found.latitude, found.longitude, found.altitude) == pytest.approx(expected, abs=1e-7)
@@ -87,6 +93,8 @@ def test_the_map_gets_its_place_from_a_fix_and_then_from_a_datum(graph, srv):
 def test_set_pose_moves_the_robot_in_the_map_and_not_in_odom(graph, srv):
     up = graph.up()
     fused, local = (graph.collect(Odometry, f"odometry/{t}") for t in ("filtered", "local"))
+    jumps = graph.collect(TransformStamped, "pose_jump")
+    states = graph.collect(DiagnosticStatus, "navigation_state")
     stamps = graph.park(0, lambda: len(fused) > 100, latitude=None)
     graph.call(srv.SetPose, "set_pose", pose=pose_at(20.0, -5.0, 2.0))
     stamps += graph.park(len(stamps) / 50, lambda: is_near(fused, 20, -5), latitude=None)
@@ -94,10 +102,43 @@ def test_set_pose_moves_the_robot_in_the_map_and_not_in_odom(graph, srv):
 
     topic = graph.publisher(PoseWithCovarianceStamped, "set_pose")
     topic.publish(pose_at(-7.0, 3.0, 0.0, "/map"))
-    topic.publish(pose_at(500.0, 0.0, 0.0, "odom"))
-    graph.park(len(stamps) / 50, lambda: is_near(fused, -7, 3), latitude=None)
-    up.wait_for("so one in 'odom' is ignored")
+    topic.publish(pose_at(500.0, 0.0, 0.0, "moon"))
+    stamps += graph.park(len(stamps) / 50, lambda: is_near(fused, -7, 3), latitude=None)
+    up.wait_for("ignores a pose in 'moon'")
     assert largest_step(local) < 0.1
+
+    graph.until(lambda: len(jumps) == 2)
+    for jump, step, turn in zip(jumps, [(20, -5, 0), (-27, 8, 0)], (2, -2), strict=True):
+        assert xyz(jump.transform.translation) == pytest.approx(step, abs=0.1)
+        assert rotation(jump.transform.rotation).as_rotvec()[2] == pytest.approx(turn, abs=0.05)
+    first = next(message for message in fused if is_near([message], 20, -5))
+    assert nanoseconds(jumps[0]) == nanoseconds(first)
+
+    def values():
+        return {one.key: one.value for one in states[-1].values} if states else {}
+
+    graph.park(len(stamps) / 50, lambda: values().get("jumps") == "2", latitude=None)
+    assert values()["level"] == "true"
+    graph.until(lambda: "no output" in values()["reason"])
+    assert (values()["state"], values()["place"]) == ("lost", "false")
+
+
+@live
+def test_in_the_world_frame_odom_set_pose_moves_the_robot_there_from_any_frame(graph, srv):
+    graph.up("world_frame=odom", "topics.filtered=odom")
+    fused = graph.collect(Odometry, "odom")
+    graph.fix_frames(("odom", "dock", (10.0, 0.0, 0.0), (0.0, 0.0, math.pi / 2)))
+    stamps = graph.park(0, lambda: len(fused) > 60, latitude=None)
+    for pose, place in (
+        (pose_at(4.0, 3.0, 0.0, "odom"), (4, 3)),
+        (pose_at(5.0, 0.0, 0.0, "dock"), (10, 5)),
+        (pose_at(2.0, 0.0, 0.0, "base_link"), (10, 7)),
+        (pose_at(0.0, 0.0, 0.0, ""), (0, 0)),
+    ):
+        graph.call(srv.SetPose, "set_pose", pose=pose)
+        stamps += graph.park(len(stamps) / 50, partial(is_near, fused, *place), latitude=None)
+    assert {message.header.frame_id for message in fused} == {"odom"}
+    assert rotation(fused[-1].pose.pose.orientation).magnitude() < 0.02
 
 
 @live
@@ -107,7 +148,9 @@ def test_while_toggled_off_the_pose_is_held_and_still_published(graph, srv):
     stamps = graph.park(0, lambda: len(local) > 150)
 
     def toggle(on):
-        return graph.call(srv.ToggleFilterProcessing, "toggle", on=on).status
+        return graph.call(
+            srv.ToggleFilterProcessing, "ins/toggle" if on else "toggle", on=on
+        ).status
 
     def turn_by(samples):
         """The angles of the last half of so many outputs, while the robot spins."""

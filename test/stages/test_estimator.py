@@ -97,8 +97,10 @@ def test_an_estimate_cannot_be_changed(drive):
     estimate = drive[1][-1]
     with pytest.raises(AttributeError):
         estimate.velocity = np.zeros(3)
-    with pytest.raises(ValueError, match="read-only"):
-        estimate.position[0] = 0.0
+    before = estimate.position.tolist()
+    estimate.position[0] += 1.0
+    assert estimate.position.tolist() == before
+    assert estimate.orientation.apply(estimate.local.velocity).shape == (3,)
 
 
 def test_a_reset_starts_again_with_what_was_learned(drive):

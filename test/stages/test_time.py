@@ -16,8 +16,8 @@ START = TABLES[IMU][0, 0]
 
 
 def last_state(run):
-    """Without the local pose, which never jumps and so keeps what was believed meanwhile."""
-    return np.delete(run.output[STATE][-1], STATE.span("local_x", "local_variance"))
+    """Without the local pose and the count of jumps, which keep what was believed meanwhile."""
+    return np.delete(run.output[STATE][-1], STATE.span("local_x", "jumps"))
 
 
 @pytest.fixture(scope="module")

@@ -1,5 +1,5 @@
-"""The services of the `aiding` node: those of robot_localization that place the vehicle or the map,
-and `save_calibration`."""
+"""The services of the `aiding` node: those of robot_localization that place the map, and
+`save_calibration`."""
 
 import math
 import os
@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from geometry_msgs.msg import PoseWithCovarianceStamped
+from geometry_msgs.msg import Point
 
 from apbm_nav.config import InputError, Settings, Stream
 from apbm_nav.config.records import STATE, Tie
@@ -16,15 +16,13 @@ from apbm_nav.geo.vectors import Vector, as_vector
 from apbm_nav.learning.memory import Memory
 from apbm_nav.ros.edges import Converter, Surroundings
 from apbm_nav.ros.runner import Runner
-from apbm_nav.ros.session import SENSOR_QOS
 from apbm_nav.runtime.wiring import memory_path
-from apbm_nav.sensors.messages import decode_rows, euler_of, frame_name, xyz_of, xyzw_of
-from apbm_nav.sensors.reference import DATUM, INITIAL_POSE
+from apbm_nav.sensors.messages import euler_of, xyz_of, xyzw_of
+from apbm_nav.sensors.reference import DATUM
 from apbm_nav.vehicles import profile_of
 
 CONVERTERS: dict[Stream, type[Converter]] = {}
 
-_POSE = "geometry_msgs/msg/PoseWithCovarianceStamped"
 _ORIGIN = STATE.span("origin_lat", "origin_alt")
 _TIE = STATE.index("tie")
 _NO_ANSWER = (math.nan, math.nan, math.nan)
@@ -32,10 +30,9 @@ _NO_ANSWER = (math.nan, math.nan, math.nan)
 
 def connect(around: Surroundings, runner: Runner) -> None:
     places, offer = _Places(around, runner), around.services.offer
-    around.inbox.subscribe(places.set_pose, PoseWithCovarianceStamped, "set_pose", SENSOR_QOS)
-    offer("set_pose", "robot_localization/srv/SetPose", lambda ask, _: places.set_pose(ask.pose))
     offer("datum", "robot_localization/srv/SetDatum", lambda ask, _: places.set_datum(ask.geo_pose))
     offer("fromLL", "robot_localization/srv/FromLL", places.from_ll)
+    offer("fromLLArray", "robot_localization/srv/FromLLArray", places.from_ll_array)
     offer("toLL", "robot_localization/srv/ToLL", places.to_ll)
 
     def save(request: Any, response: Any) -> None:
@@ -77,14 +74,6 @@ class _Places:
     def __init__(self, around: Surroundings, runner: Runner) -> None:
         self._around, self._runner, self._log = around, runner, around.node.get_logger()
 
-    def set_pose(self, message: Any) -> None:
-        frame, ours = frame_name(message.header.frame_id), self._around.settings.text("frames.map")
-        if frame not in ("", ours):
-            text = f"set_pose takes a pose in '{ours}', so one in '{frame}' is ignored."
-            self._around.findings.warn("set_pose frame", text)
-            return
-        self._runner.deliver(INITIAL_POSE, np.array(decode_rows(INITIAL_POSE, _POSE, message)))
-
     def set_datum(self, pose: Any) -> None:
         latitude, longitude, altitude = place = _geodetic(pose.position)
         if not (np.abs([latitude, longitude, np.nan_to_num(altitude)]) <= DATUM.limits).all():
@@ -99,8 +88,18 @@ class _Places:
         self._log.info(f"The map's origin is now at {latitude:.7f}, {longitude:.7f}.")
 
     def from_ll(self, request: Any, response: Any) -> None:
-        origin, p = self._origin(), response.map_point
-        p.x, p.y, p.z = to_map(origin, _geodetic(request.ll_point)) if origin else _NO_ANSWER
+        response.map_point = self._in_map(request.ll_point)
+
+    def from_ll_array(self, request: Any, response: Any) -> None:
+        response.map_points = [self._in_map(point) for point in request.ll_points]
+
+    def _in_map(self, point: Any) -> Point:
+        """An altitude of 0 is not given. At the wrong one, the map's x and y would be off too."""
+        x, y, z = _NO_ANSWER
+        if origin := self._origin():
+            x, y, z = to_map(origin, (point.latitude, point.longitude, point.altitude or origin[2]))
+            z = 0.0 if self._around.settings.flag("planar") else z
+        return Point(x=x, y=y, z=z)
 
     def to_ll(self, request: Any, response: Any) -> None:
         origin, p = self._origin(), response.ll_point

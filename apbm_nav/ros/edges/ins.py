@@ -1,26 +1,37 @@
-"""The `ins` node's side of the graph: the estimate as standard messages, `reset` and `toggle`."""
+"""The `ins` node's side of the graph: the estimate as standard messages, and its services."""
 
 import math
 from collections import deque
-from typing import Any
+from functools import partial
+from typing import Any, cast
 
 import numpy as np
 from builtin_interfaces.msg import Time
-from geometry_msgs.msg import AccelWithCovarianceStamped, PoseStamped
+from geometry_msgs.msg import (
+    AccelWithCovarianceStamped,
+    PoseStamped,
+    PoseWithCovarianceStamped,
+    TransformStamped,
+)
 from nav_msgs.msg import Odometry, Path
 from sensor_msgs.msg import NavSatFix, NavSatStatus
 
 from apbm_nav.config import Array, Stream
-from apbm_nav.config.records import ESTIMATE, ODOMETRY
+from apbm_nav.config.records import ESTIMATE, ODOMETRY, Tie, Trust
+from apbm_nav.geo.rotation import IDENTITY, from_euler, inverse, multiply, to_euler
+from apbm_nav.geo.vectors import ZERO, as_vector, subtract
 from apbm_nav.inertial.increments import MAX_GAP
 from apbm_nav.ros.edges import Converter, Surroundings
-from apbm_nav.ros.frames import Pose
+from apbm_nav.ros.frames import Pose, composed, inverted
 from apbm_nav.ros.runner import Runner
-from apbm_nav.ros.session import RELIABLE_QOS, other_publishers
+from apbm_nav.ros.session import RELIABLE_QOS, SENSOR_QOS, other_publishers
 from apbm_nav.ros.transforms import Transforms
 from apbm_nav.ros.wire import OdometryWriter
 from apbm_nav.runtime.odometry import HELD_VARIANCE, to_odometry
+from apbm_nav.runtime.stages.ins import InsStage
 from apbm_nav.sensors.kind import Channel
+from apbm_nav.sensors.messages import decode_rows, frame_name
+from apbm_nav.sensors.reference import GIVEN_POSE, INITIAL_POSE
 
 #: `path` keeps this many poses, this many seconds apart. Each one costs time in every message.
 PATH_POSES = 300
@@ -28,9 +39,15 @@ PATH_INTERVAL = 1.0
 
 _IN_MAP = ODOMETRY.span("x", "qw")
 _IN_ODOM = ODOMETRY.span("local_x", "local_qw")
-_TWIST = ODOMETRY.span("vx", "wz")
-_MAP_COVARIANCE = ODOMETRY.span("pose_00", "pose_55")
-_ODOM_COVARIANCE = ODOMETRY.span("local_pose_00", "local_pose_55")
+#: By frame: the columns of the pose, of its covariance and of the velocity.
+_COLUMNS = {
+    "map": (_IN_MAP, ODOMETRY.span("pose_00", "pose_55"), ODOMETRY.span("vx", "vz")),
+    "odom": (
+        _IN_ODOM,
+        ODOMETRY.span("local_pose_00", "local_pose_55"),
+        ODOMETRY.span("local_vx", "local_vz"),
+    ),
+}
 _TWIST_COVARIANCE = ODOMETRY.span("twist_00", "twist_55")
 _GEODETIC = ESTIMATE.span("lat", "alt")
 _ENU_COVARIANCE = [ESTIMATE.index(f"cov_{row}{column}") for row in range(3) for column in range(3)]
@@ -38,14 +55,54 @@ _RATE, _ACCELERATION = ODOMETRY.span("wx", "wz"), ODOMETRY.span("ax", "az")
 _ACCEL_VARIANCE, _RATE_VARIANCE, _ON_EARTH = map(
     ESTIMATE.index, ("accel_variance", "rate_variance", "on_earth")
 )
-_LOCAL_TOPIC, _ACCEL_TOPIC, _FIX_TOPIC = "odometry/local", "accel/filtered", "gps/filtered"
+_JUMPS, _TIE, _TRUST = map(ESTIMATE.index, ("jumps", "tie", "trust"))
+_GIVEN_POINT, _GIVEN_ANGLES = INITIAL_POSE.span("x", "z"), INITIAL_POSE.span("roll", "yaw")
+_POSE_TYPE = "geometry_msgs/msg/PoseWithCovarianceStamped"
 
 
 def connect(around: Surroundings, runner: Runner) -> None:
     # One node offers `reset`, and the epoch tells the others.
     around.services.offer("reset", "std_srvs/srv/Empty", lambda request, _: runner.restart())
     toggle = _Toggle(around, runner)
-    around.services.offer("toggle", "robot_localization/srv/ToggleFilterProcessing", toggle.answer)
+    for name in ("toggle", "~/toggle"):
+        around.services.offer(name, "robot_localization/srv/ToggleFilterProcessing", toggle.answer)
+    set_pose = partial(_set_pose, around, runner)
+    around.inbox.subscribe(set_pose, PoseWithCovarianceStamped, "set_pose", SENSOR_QOS)
+    around.services.offer(
+        "set_pose", "robot_localization/srv/SetPose", lambda request, _: set_pose(request.pose)
+    )
+
+
+def _set_pose(around: Surroundings, runner: Runner, message: Any) -> None:
+    """Move the robot in the frame of the pose, and in `world_frame`."""
+    settings, world = around.settings, around.settings.text("world_frame")
+    keys = {settings.text(f"frames.{key}"): key for key in ("map", "odom", "base_link")}
+    frame = frame_name(message.header.frame_id) or settings.text(f"frames.{world}")
+    joined = ((key, around.static.between(name, frame)) for name, key in keys.items())
+    own, frame_in_own = next(((key, pose) for key, pose in joined if pose), ("", None))
+    rows = np.array(decode_rows(INITIAL_POSE, _POSE_TYPE, message))
+    point, angles = rows[0, _GIVEN_POINT], rows[0, _GIVEN_ANGLES]
+    if frame_in_own is None or not np.abs([*point[:2], angles[2]]).max() < 1e7:
+        fault = "is no finite pose" if frame_in_own else f"is not fixed to {', '.join(keys)}"
+        around.findings.warn("set_pose", f"set_pose ignores a pose in '{frame}', which {fault}.")
+        return
+    now: dict[str, Pose] = dict.fromkeys(keys.values(), (ZERO, IDENTITY))
+    moved = {own, world} - {"base_link"}
+    if (latest := runner.latest.get(ESTIMATE)) is not None:
+        row = to_odometry(latest[-1:], settings.flag("planar"))[0]
+        now |= {"map": _pose(row[_IN_MAP]), "odom": _pose(row[_IN_ODOM])}
+        if own == "odom" and (latest[-1, _TIE] == Tie.EARTH or latest[-1, _TRUST] == Trust.GOOD):
+            moved = {own}  # Zeroing the odometry must not spoil a pose that the sensors give.
+    given = as_vector(np.nan_to_num(point)), from_euler(as_vector(np.nan_to_num(angles)))
+    step = composed(inverted(now[own]), composed(frame_in_own, given))
+    if "odom" in moved:
+        position, turn = composed(now["odom"], step)
+        cast(InsStage, runner.stage).move_local(position, to_euler(turn)[2])
+    if "map" in moved:
+        position, turn = composed(now["map"], step)
+        for values, new in ((point, position), (angles, to_euler(turn))):
+            values += np.subtract(new, np.nan_to_num(values))  # What was not given stays NaN.
+        runner.publish([(GIVEN_POSE, rows)])
 
 
 class _Toggle:
@@ -78,21 +135,23 @@ class EstimateConverter:
         node, settings = around.node, around.settings
         self._around, self._stamps = around, around.imu_stamps
         self._planar, self._limit = settings.flag("planar"), around.rate_limit()
-        self._filtered = _OdometryTopic(around, ESTIMATE.topic, "map", _IN_MAP, _MAP_COVARIANCE)
-        self._local = _OdometryTopic(around, _LOCAL_TOPIC, "odom", _IN_ODOM, _ODOM_COVARIANCE)
+        self._filtered = _OdometryTopic(around, "filtered", settings.text("world_frame"))
+        self._local = _OdometryTopic(around, "local", "odom")
+        self._jumps = _JumpTopic(around)
         self._transforms = Transforms(around)
         self._accel = _AccelTopic(around)
-        self._fix_publisher = node.create_publisher(NavSatFix, _FIX_TOPIC, RELIABLE_QOS)
+        self._fix_publisher = _publisher(around, NavSatFix, "gps")
         self._fix = NavSatFix(position_covariance_type=NavSatFix.COVARIANCE_TYPE_KNOWN)
         self._fix.header.frame_id = settings.text("frames.base_link")
         self._fix.status.status = NavSatStatus.STATUS_FIX
-        self._path_publisher = node.create_publisher(Path, "path", 1)
+        self._path_publisher = node.create_publisher(Path, settings.text("topics.path"), 1)
         self._map_frame = settings.text("frames.map")
         self._path: deque[PoseStamped] = deque(maxlen=PATH_POSES)
         self._path_time = 0.0
         around.chores.extend([self._look_for_rivals, self._transforms.look_for_rivals])
 
     def publish(self, rows: Array) -> None:
+        self._jumps.publish(rows)
         rows = self._limit.passed(rows)
         for estimate, row in zip(rows, to_odometry(rows, self._planar), strict=True):
             t = float(row[0])
@@ -109,7 +168,8 @@ class EstimateConverter:
         self._path.clear()
 
     def _look_for_rivals(self) -> None:
-        for topic in (ESTIMATE.topic, _LOCAL_TOPIC, _ACCEL_TOPIC, _FIX_TOPIC):
+        for key in ("filtered", "local", "accel", "gps"):
+            topic = self._around.settings.text(f"topics.{key}")
             if others := other_publishers(self._around.node, topic):
                 self._around.findings.warn(
                     "rival output",
@@ -140,11 +200,43 @@ class EstimateConverter:
             self._path_publisher.publish(Path(header=point.header, poses=list(self._path)))
 
 
+def _publisher(around: Surroundings, message_class: Any, key: str) -> Any:
+    topic = around.settings.text(f"topics.{key}")
+    return around.node.create_publisher(message_class, topic, RELIABLE_QOS)
+
+
+class _JumpTopic:
+    """The step of base_link and its turn, in the map's axes, beyond the motion that odom shows."""
+
+    def __init__(self, around: Surroundings) -> None:
+        self._publisher, self._around = _publisher(around, TransformStamped, "jump"), around
+        self._last: Array | None = None
+
+    def publish(self, estimates: Array) -> None:
+        last, self._last = self._last, estimates[-1]
+        for estimate in estimates:
+            if last is not None and estimate[_JUMPS] > last[_JUMPS]:
+                planar = self._around.settings.flag("planar")
+                self._announce(*to_odometry(np.array([last, estimate]), planar))
+            last = estimate
+
+    def _announce(self, before: Array, after: Array) -> None:
+        motion = composed(inverted(_pose(before[_IN_ODOM])), _pose(after[_IN_ODOM]))
+        old, new = composed(_pose(before[_IN_MAP]), motion), _pose(after[_IN_MAP])
+        settings = self._around.settings
+        message = TransformStamped(child_frame_id=settings.text("frames.base_link"))
+        message.header.frame_id = settings.text("frames.map")
+        message.header.stamp = self._around.imu_stamps.stamp(after.item(0))
+        p, q = message.transform.translation, message.transform.rotation
+        p.x, p.y, p.z = subtract(new[0], old[0])
+        q.x, q.y, q.z, q.w = multiply(new[1], inverse(old[1]))
+        self._publisher.publish(message)
+
+
 class _OdometryTopic:
-    def __init__(self, around: Surroundings, topic: str, frame: str, *pose: slice) -> None:
-        """`pose` is the columns of the pose and of its covariance."""
-        self._publisher = around.node.create_publisher(Odometry, topic, RELIABLE_QOS)
-        self._columns = np.r_[(*pose, _TWIST, _TWIST_COVARIANCE)]
+    def __init__(self, around: Surroundings, key: str, frame: str) -> None:
+        self._publisher = _publisher(around, Odometry, key)
+        self._columns = np.r_[(*_COLUMNS[frame], _RATE, _TWIST_COVARIANCE)]
         frames = (around.settings.text(f"frames.{name}") for name in (frame, "base_link"))
         self._writer = OdometryWriter(*frames)
 
@@ -157,8 +249,7 @@ class _AccelTopic:
     """The angular part is the change of the rate since the last message."""
 
     def __init__(self, around: Surroundings) -> None:
-        create = around.node.create_publisher
-        self._publisher = create(AccelWithCovarianceStamped, _ACCEL_TOPIC, RELIABLE_QOS)
+        self._publisher = _publisher(around, AccelWithCovarianceStamped, "accel")
         self._message = AccelWithCovarianceStamped()
         self._message.header.frame_id = around.settings.text("frames.base_link")
         self._planar = around.settings.flag("planar")

@@ -14,7 +14,6 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rclpy.validate_topic_name import validate_topic_name
 
 from apbm_nav.config import Array, InputError, Stream
-from apbm_nav.config.records import ESTIMATE
 from apbm_nav.ros.edges import Converter, Surroundings
 from apbm_nav.ros.runner import Runner
 from apbm_nav.ros.session import message_class, to_seconds
@@ -41,7 +40,8 @@ class _Source:
         self._around, self._deliver, self._type = around, deliver, ""
         self._zero_stamps = 0
         named = around.settings.text("tracker.topic")
-        self._topic, self._depth = (named, _OTHER_DEPTH) if named else (ESTIMATE.topic, _OWN_DEPTH)
+        self._topic = named or around.settings.text("topics.filtered")
+        self._depth = _OTHER_DEPTH if named else _OWN_DEPTH
         try:
             validate_topic_name(self._topic)
         except NameValidationException as error:
@@ -65,8 +65,10 @@ class _Source:
 
     def _subscribe(self, type_name: str) -> None:
         qos = QoSProfile(depth=self._depth, reliability=ReliabilityPolicy.BEST_EFFORT)
-        self._around.inbox.subscribe(self._take, message_class(type_name), self._topic, qos)
-        self._type = type_name
+        is_read = self._around.inbox.subscribe(
+            self._take, message_class(type_name), self._topic, qos
+        )
+        self._type = type_name if is_read else ""
 
     def _take(self, message: Any) -> None:
         around, stamp = self._around, message.header.stamp

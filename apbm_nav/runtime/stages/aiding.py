@@ -13,6 +13,7 @@ from apbm_nav.fusion.aid import Aid, Update
 from apbm_nav.fusion.navigator import Measurement
 from apbm_nav.fusion.solution import Solution
 from apbm_nav.fusion.timeline import Timeline
+from apbm_nav.inertial.carry import moved_local_pose
 from apbm_nav.inertial.increments import DISOWNS_PAST, END, START
 from apbm_nav.learning.memory import Memory
 from apbm_nav.runtime.assembly import build_navigator
@@ -28,7 +29,7 @@ from apbm_nav.runtime.trust import TrustJudge, trust_status
 from apbm_nav.sensors import PLUGIN_FAULTS, inputs_of
 from apbm_nav.sensors.gnss.satellites import epochs
 from apbm_nav.sensors.imu import IMU
-from apbm_nav.sensors.reference import DATUM, INITIAL_POSE
+from apbm_nav.sensors.reference import DATUM, GIVEN_POSE, INITIAL_POSE
 
 #: Joining an `ins` that runs, we keep quiet for so many seconds. It then misses our states, and
 #: hands over its heading and origin, which a state from a fresh alignment would have replaced.
@@ -36,6 +37,7 @@ _HANDOVER_WAIT = 2.5
 _MOST_LATE = 2000
 _STATE_LOCAL, _INCREMENT_LOCAL = (s.span("local_x", "has_local") for s in (STATE, INCREMENT))
 _HAS_LOCAL = INCREMENT.index("has_local")
+_JUMPS = STATE.index("jumps") - _STATE_LOCAL.start
 
 
 class AidingStage(Stage):
@@ -48,7 +50,8 @@ class AidingStage(Stage):
         self._intake = Intake(settings, self.findings)
         self.navigator = build_navigator(settings)
         sensors = (channel for channel in inputs_of(settings) if channel.kind is not IMU.kind)
-        self.inputs = (INCREMENT, HANDOVER, *sensors, INITIAL_POSE, DATUM, *self.navigator.advice)
+        given = (INITIAL_POSE, GIVEN_POSE, DATUM)
+        self.inputs = (INCREMENT, HANDOVER, *sensors, *given, *self.navigator.advice)
         self._indices = {aid: index for index, aid in enumerate(self.navigator.aids)}
         self._max_delay = settings.number("max_delay")
         self._timeline = Timeline(self.navigator, self._max_delay, self.findings)
@@ -62,8 +65,9 @@ class AidingStage(Stage):
         self._late: deque[Measurement] = deque()
         #: The time of the first increment, if `ins` was running before it and has not handed over.
         self._joined = -math.inf
-        #: The last local pose that `ins` has told.
+        #: The last local pose that `ins` has told, and the state of that time.
         self._local = np.zeros(STATE.width)[_STATE_LOCAL]
+        self._told_at: Array | None = None
         #: Told of the solution after each step. The smoother listens here.
         self.on_step: Callable[[Solution], None] | None = None
 
@@ -81,7 +85,7 @@ class AidingStage(Stage):
             if len(rows) and np.isfinite(rows).all():
                 self._timeline.add_next(stream, rows)
             return []
-        stream, rows = self._intake.clean(stream, rows)
+        stream, rows = self._intake.clean(INITIAL_POSE if stream is GIVEN_POSE else stream, rows)
         if stream is DATUM:
             for row in rows:
                 self._timeline.add_next(stream, row)
@@ -111,6 +115,7 @@ class AidingStage(Stage):
         self._unchecked.clear()
         self._judge = TrustJudge(self.navigator.aids)
         self._joined, self._local = -math.inf, np.zeros_like(self._local)
+        self._told_at = None
         while self._late:
             self._timeline.add(self._late.popleft())
 
@@ -135,8 +140,12 @@ class AidingStage(Stage):
             if self.on_step:
                 self.on_step(solution)
             if solution.bank and increment[END] > self._joined + _HANDOVER_WAIT:
-                states.append(solution.record(*self.navigator.output_states(solution)))
-                states[-1][_STATE_LOCAL] = self._local
+                states.append(state := solution.record(*self.navigator.output_states(solution)))
+                state[_STATE_LOCAL] = self._local
+                if increment[_HAS_LOCAL]:
+                    self._told_at = state
+                elif self._told_at is not None:  # A new `ins`. The vehicle has moved meanwhile.
+                    state[_STATE_LOCAL] = moved_local_pose(self._local, self._told_at, state)
         updates = [result for result in updates if not result.is_aside]
         self._drop_late()
         self._unchecked[INCREMENT].append(increments[first:])
@@ -171,10 +180,10 @@ class AidingStage(Stage):
 
     def statuses(self) -> list[Status]:
         solution, now = self._timeline.solution, self._timeline.now
-        advice = self.navigator.advice.values()
+        advice, trust = self.navigator.advice.values(), self._judge.trust(solution, self.findings)
         return [
             filter_status(solution, self.navigator.layout, self._steps),
-            trust_status(*self._judge.trust(solution, self.findings)),
+            trust_status(*trust, solution.known(), self._local[_JUMPS]),
             calibration_status(self.navigator.calibration, solution, self.findings),
             *(aid_status(aid, solution, now) for aid in self.navigator.aids),
             *filter(None, (one.status(belief) for one in advice for belief in solution.bank[:1])),

@@ -8,6 +8,7 @@ import numpy as np
 from apbm_nav.checks.imu.watch import ImuWatch
 from apbm_nav.config import Array, Level, Message, Settings, Status, Stream
 from apbm_nav.config.records import ESTIMATE, HANDOVER, INCREMENT, SHAKING, STATE, STEP, Trust
+from apbm_nav.geo.vectors import Vector
 from apbm_nav.inertial.carry import Carrier
 from apbm_nav.inertial.increments import DISOWNS_PAST, END, MISSING, NO_FORCE, NO_IMU, START, merge
 from apbm_nav.inertial.samples import SampleIntegrator
@@ -18,6 +19,7 @@ from apbm_nav.runtime.stand_in import StandIn, has_force
 from apbm_nav.runtime.trust import trust_status
 from apbm_nav.sensors.imu import GYRO, IMU
 from apbm_nav.sensors.imu.halves import ImuHalves
+from apbm_nav.sensors.reference import GIVEN_POSE
 from apbm_nav.vehicles import profile_of
 
 #: With no state for this long beyond a step, in seconds, `aiding` is taken to be gone.
@@ -28,10 +30,11 @@ _LONGEST_STEP = 1.0
 #: s. What no IMU senses of the motion changes only when the filter steps.
 _LONGEST_WITHOUT = {NO_FORCE: 0.1, NO_IMU: 0.0}
 _LOCAL_POSE = INCREMENT.span("local_x", "has_local")
+_KNOWN, _JUMPS = ESTIMATE.span("knows_level", "knows_heading"), ESTIMATE.index("jumps")
 
 
 class InsStage(Stage):
-    outputs = (INCREMENT, HANDOVER, ESTIMATE, SHAKING)
+    outputs = (INCREMENT, HANDOVER, ESTIMATE, SHAKING, GIVEN_POSE)
 
     def __init__(self, settings: Settings) -> None:
         super().__init__()
@@ -63,7 +66,10 @@ class InsStage(Stage):
 
     def succeed(self, earlier: Stage) -> None:
         assert isinstance(earlier, InsStage)
-        self._carrier = Carrier(self._settings, earlier._carrier.local_pose)
+        self._carrier = Carrier(self._settings, earlier._carrier)
+
+    def move_local(self, position: Vector, yaw: float) -> None:
+        self._carrier.move_local(position, yaw)
 
     def expect_imu(self) -> None:
         """The vehicle has an IMU, so no other sensor has to stand in for it."""
@@ -80,7 +86,8 @@ class InsStage(Stage):
 
     def receive(self, stream: Stream, rows: Array) -> list[Message]:
         if stream is STATE:
-            self._carrier.add_states(rows[np.isfinite(rows.sum(axis=1))])
+            if len(rows := rows[np.isfinite(rows.sum(axis=1))]):
+                self._carrier.add_states(rows)
             return []
         if stream is STEP:
             if self._is_advised and len(rows) and 0 <= rows[-1, 1] <= _LONGEST_STEP:
@@ -177,6 +184,7 @@ class InsStage(Stage):
             level = Level.WARN
             message = f"the step_size node is silent: keeping a safe step of {self._safe_step:g} s"
         status = Status("ins", level, message, {"imu_samples": self._sample_count})
-        if self._is_alone:
-            return [status, trust_status(Trust.DEGRADED, "the aiding node is silent: IMU alone")]
+        if self._is_alone and (last := self._carrier.last) is not None:
+            reason = "the aiding node is silent: IMU alone"
+            return [status, trust_status(Trust.DEGRADED, reason, last[_KNOWN], last[_JUMPS])]
         return [status]

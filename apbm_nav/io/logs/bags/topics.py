@@ -11,7 +11,13 @@ from apbm_nav.sensors.kind import Channel
 from apbm_nav.vehicles import profile_of
 
 #: `ros2 bag record -a` beside our nodes records these too. Passing over them is no news.
-_OUR_OUTPUTS = ("/odometry/filtered", "/odometry/local", "/gps/filtered", "/tracker/odometry")
+_OUR_OUTPUTS = (
+    "/odometry/filtered",
+    "/odometry/local",
+    "/odometry/global",
+    "/gps/filtered",
+    "/tracker/odometry",
+)
 
 
 @dataclass(frozen=True)
