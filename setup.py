@@ -80,6 +80,7 @@ setup(
             "scikit-learn",
             "setuptools>=70.1",  # To install the example of a plug-in.
         ],
+        "sim": ["mujoco", "pymap3d"],
         "autopilot": ["pymavlink", "pyulog"],
         "dask": ["distributed"],
         "rinex": ["hatanaka", "pyrtklib5"],

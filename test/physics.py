@@ -4,13 +4,13 @@ from types import SimpleNamespace
 
 import mujoco
 import numpy as np
+from bodies import ACCELERATION, HALF_TRACK, RADIUS, SLIPPERY_FLOOR, STEP, robot_model
 from scipy.spatial.transform import Rotation
 from trips import START, Track
 
 from apbm_nav.sensors.imu import IMU
 from apbm_nav.sensors.wheels import WHEEL_SPEED
 
-RADIUS, HALF_TRACK, STEP = 0.1, 0.22, 0.002
 #: Physics steps in each sample of the IMU, and in each of the wheels.
 IMU_STEPS, WHEEL_STEPS = 10, 50
 #: Seconds, then the speed and the turn rate that are asked for. It starts and stops on the patch.
@@ -18,44 +18,11 @@ COMMANDS = [
     (3, 0, 0), (5, 0.5, 0), (2, 0, 0), (3, 0.7, 0), (4, 0.4, 0.5), (3, 0, 0.8), (3, -0.4, 0),
     (5, 0.5, -0.4), (2, 0, 0), (4, 0.5, 0.3), (3, 0, -0.8), (3, 0.5, 0),
 ]  # fmt: skip
-#: m/s² and rad/s². The patch gives less grip than the first needs.
-ACCELERATION = np.array([1.5, 3.0])
-_WHEEL = """
-<body pos="{x} {y} 0"><joint name="{name}" axis="0 1 0" armature="0.01"/>
-<geom type="sphere" size="{radius}" mass="0.5"/></body>"""
-_CASTER = '<geom type="sphere" size="0.05" pos="-0.3 0 -0.05" mass="0.1" condim="1" priority="2"/>'
-_WORLD = """
-<mujoco><option timestep="{step}" integrator="implicitfast" cone="elliptic"/><worldbody>
-<geom type="box" pos="-8.2 0 -0.5" size="10 20 0.5" friction="0.8" priority="1"/>
-<geom type="box" pos="2.6 0 -0.5" size="0.8 20 0.5" friction="0.06" priority="1"/>
-<geom type="box" pos="13.4 0 -0.5" size="10 20 0.5" friction="0.8" priority="1"/>
-<body name="base" pos="0 0 {radius}"><freejoint/><site name="imu"/>
-<geom type="box" pos="{weight} 0 0.03" size="0.25 0.15 0.04" mass="15" contype="0" conaffinity="0"/>
-{parts}</body></worldbody><actuator>{motors}</actuator>
-<sensor><gyro site="imu"/><accelerometer site="imu"/></sensor></mujoco>"""
-
-
-def _model(drive):
-    """The model, and the side of each wheel: 1 on the left."""
-    axles = (0.17, -0.17) if drive == "skid" else (0.0,)
-    wheels = [(x, side) for x in axles for side in (1, -1)]
-    parts = [
-        _WHEEL.format(x=x, y=side * HALF_TRACK, name=f"w{index}", radius=RADIUS)
-        for index, (x, side) in enumerate(wheels)
-    ]
-    text = _WORLD.format(
-        step=STEP,
-        radius=RADIUS,
-        weight=0.0 if drive == "skid" else -0.06,
-        parts="".join(parts) + _CASTER * (drive != "skid"),
-        motors="".join(f'<velocity joint="w{i}" kv="10"/>' for i in range(len(wheels))),
-    )
-    return mujoco.MjModel.from_xml_string(text), np.array([side for _, side in wheels])
 
 
 def drive_through(drive):
     """The IMU with a consumer grade's errors, the wheels, and the true motion at the IMU's rate."""
-    (model, sides), now, rows = _model(drive), np.zeros(2), []
+    (model, sides), now, rows = robot_model(drive, SLIPPERY_FLOOR), np.zeros(2), []
     data = mujoco.MjData(model)
     mujoco.mj_step(model, data, 250)  # It settles on its wheels.
     for seconds, *wanted in COMMANDS:
