@@ -61,23 +61,26 @@ class Calibration:
             self.loaded.append(name)
 
     def review(self, belief: Belief) -> None:
-        """Give up each saved value that the data pull away from, and all if a sensor disagrees.
+        """Give up each saved value that the data pull away from; and all, once one has proved
+        wrong or a sensor disagrees.
 
         If a value is right, the estimate leaves it by as much as its variance has fallen. So a
         wrong one shows as early as it would with no saved value, however small its σ is.
         """
-        layout, size = self._layout, len(belief.state)
+        layout, size, covariance = self._layout, len(belief.state), belief.covariance
         first = self.std[:size] ** 2 + layout.walk_density[:size] * (belief.t - belief.started)
         # Where a recovery has widened a state, its variance has risen instead.
-        fallen = np.maximum(abs(first - belief.covariance.diagonal()), _LEAST_FALL * first)
+        fallen = np.maximum(abs(first - covariance.diagonal()), _LEAST_FALL * first)
         is_off = (belief.state - self.mean[:size]) ** 2 > _OVERRULED_AT**2 * fallen + 1e-24
         is_troubled = any(status.misfit > TROUBLE_MISFIT for status in belief.status.values())
+        is_troubled = is_troubled or bool(self.overruled(belief))
         for name in self.loaded:
             block = layout.blocks[name]
             if name not in belief.overruled and (is_troubled or is_off[block].any()):
                 # Every state has taken up its share of the saved value's error.
-                wide = np.hypot(layout.std[block], self.mean[block]) / (first[block] + 1e-30)
-                for direction in (belief.covariance[:, block] * wide * (first[block] > 0)).T:
+                own = np.maximum(first[block], covariance.diagonal()[block]) + 1e-30
+                wide = np.hypot(layout.std[block], self.mean[block]) * (first[block] > 0)
+                for direction in (covariance[:, block] * wide / own).T:
                     belief.add_noise(direction)
                 belief.overruled += (name,)
 

@@ -10,6 +10,7 @@ from navigation import Run, simulated
 
 from apbm_nav.config import InputError
 from apbm_nav.config.calibration import parse_calibration
+from apbm_nav.fusion.calibration import Calibration
 from apbm_nav.runtime.configuration import load_settings
 from apbm_nav.sensors.gnss.channels import GNSS_VELOCITY
 from apbm_nav.sensors.wheels import WHEEL_SPEED
@@ -86,3 +87,15 @@ def test_a_scale_from_before_a_change_of_tyres_is_overruled_before_it_costs_much
     old = Run(car, tables, {"calibration.speed_scale": "0 +- 0.0005"}, outages)
     assert "speed_scale does not fit the data" in old.warnings
     assert old.rms_error(30) < 1.2 * Run(car, tables, outages=outages).rms_error(30)
+
+
+def test_all_saved_values_can_be_given_up_at_once_in_mid_run(saved, monkeypatch):
+    def review(calibration, belief, usual=Calibration.review):
+        is_late = belief.t - belief.started > 20
+        monkeypatch.setattr("apbm_nav.fusion.calibration.TROUBLE_MISFIT", -1 if is_late else np.inf)
+        usual(calibration, belief)
+
+    monkeypatch.setattr(Calibration, "review", review)
+    run = Run(rtk_robot(1, 45.0), settings=saved)
+    assert run.variance(0, 20).max() < 10
+    assert run.error_over_sigma(20) < 2
