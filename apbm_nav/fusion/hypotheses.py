@@ -116,6 +116,13 @@ def of_shaking(ours: Solution) -> list[Hypothesis]:
     return [Shaking(shares) for shares in near if shares != ours.shaking_shares]
 
 
+def may_shake(aids: Sequence[Aid], ours: Solution) -> bool:
+    """Whether that is worth a test. More noise cannot explain innovations that are small."""
+    misfits = (ours.status[a.name].misfit for a in aids if a.tells in _OF_THE_WAY | _CONSTRAINTS)
+    is_open = any(ours.shaking_shares) or max(misfits, default=0.0) > limit.SHAKING_MISFIT
+    return is_open and not ours.bank[0].at_rest
+
+
 def hypotheses(navigator: Navigator, ours: Solution) -> Iterator[Hypothesis]:
     t, status = ours.bank[0].t, ours.status
     is_again = t < ours.imu_doubted_until + limit.IMU_DOUBT_TIMES[1]
@@ -124,28 +131,34 @@ def hypotheses(navigator: Navigator, ours: Solution) -> Iterator[Hypothesis]:
     heard = [aid for aid in navigator.aids if aid.stream and _is_heard(status[aid.name], t)]
     if any(aid.tells in Tells.PLACING for aid in heard):
         yield Lost()
-    # An IMU alone cannot outvote a sensor, for "faulty" would explain its own drift as well.
-    for aid in (aid for aid in heard if aid.can_be_set_aside):
-        own = tuple(other for other in heard if other.model.source == aid.model.source)
-        left_out = (
-            (aid, *(a for a in own if a is not aid)) if aid.tells is Tells.POSITION else (aid,)
-        )
-        rest = [other.tells for other in heard if other not in left_out]
-        if (
-            aid.tells is Tells.POSITION
-            and Tells.HEIGHT in rest
-            and not status[aid.name].is_vertical
-        ):
-            yield WrongSensor(left_out, is_vertical=True)
-        checks = _OF_HEIGHT if aid.tells is Tells.HEIGHT else _OF_THE_WAY
-        checks = Tells.REFERENCE | Tells.MAGNETIC_FIELD if aid.tells in _OF_TURNING else checks
+    for aid in heard:
+        if aid.can_be_set_aside:
+            yield from _of_sensor(aid, heard, ours)
+
+
+def _of_sensor(aid: Aid, heard: Sequence[Aid], ours: Solution) -> Iterator[Hypothesis]:
+    """A sensor needs a witness against it, for "faulty" would explain an IMU's drift as well."""
+    status, left_out = ours.status[aid.name], (aid, *_goes_with(aid, heard))
+    rest = [other.tells for other in heard if other not in left_out]
+    if aid.tells is Tells.POSITION and Tells.HEIGHT in rest and not status.is_vertical:
+        yield WrongSensor(left_out, is_vertical=True)
+    checks = _OF_HEIGHT if aid.tells is Tells.HEIGHT else _OF_THE_WAY
+    checks = Tells.REFERENCE | Tells.MAGNETIC_FIELD if aid.tells in _OF_TURNING else checks
+    has_witness = any(tells in checks for tells in rest)
+    if aid.tells in Tells.PLACING:
         # A place that has only jumped is followed. It is tested once that has not helped.
-        is_place, has_jumped = (
-            aid.tells in Tells.PLACING,
-            t - status[aid.name].last_reset < limit.TRIAL_TIME,
-        )
-        if any(tells in checks for tells in rest) and (has_jumped or not is_place):
-            yield WrongSensor(left_out, 40.0 if is_place else 20.0)
+        if has_witness and ours.bank[0].t - status.last_reset < limit.TRIAL_TIME:
+            yield WrongSensor(left_out, 40.0)
+    elif has_witness:
+        yield WrongSensor(left_out)
+    elif aid.tells is Tells.SPEED and status.rejected_for and not ours.anchor.tie.is_relative:
+        yield WrongSensor(left_out, 40.0)  # An IMU that fixes have calibrated is a witness, too.
+
+
+def _goes_with(aid: Aid, heard: Sequence[Aid]) -> list[Aid]:
+    """When a receiver's fixes are wrong, so is all else that it tells."""
+    own = [other for other in heard if other.model.source == aid.model.source and other is not aid]
+    return own if aid.tells is Tells.POSITION else []
 
 
 def trouble(aids: Sequence[Aid], status: Mapping[str, AidStatus], t: float) -> float:

@@ -12,7 +12,7 @@ import numpy as np
 
 from apbm_nav.config import Array
 from apbm_nav.fusion import thresholds as limit
-from apbm_nav.fusion.hypotheses import Hypothesis, hypotheses, of_shaking, trouble
+from apbm_nav.fusion.hypotheses import Hypothesis, hypotheses, may_shake, of_shaking, trouble
 from apbm_nav.fusion.likelihood import Likelihood
 from apbm_nav.fusion.navigator import Measurement, Navigator
 from apbm_nav.fusion.solution import Solution
@@ -53,7 +53,7 @@ class Isolator:
             self._interval = max(fading * self._interval, limit.MIN_TRIAL_INTERVAL)
             self._excess *= fading
             self._trouble = min(self._trouble, limit.DISAGREEMENT)
-            return t >= self._shaking_due and not solution.bank[0].at_rest
+            return t >= self._shaking_due and may_shake(self._navigator.aids, solution)
         if t < self._due and size < self._trouble + limit.WORSE_MEAN:
             return False
         self._next_look, self._trouble = t + limit.MIN_TRIAL_INTERVAL, size

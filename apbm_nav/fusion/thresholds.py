@@ -56,6 +56,8 @@ ONSET_MARGIN = 2.0
 #: The shares of the gyro's and the accelerometer's vibration that may be noise, beyond the
 #: settings.
 SHAKING_SHARES = ((0.0, 0.0), (0.0, 1.0), (1.0, 2.0))
+#: Above this misfit of an aid, those shares are tested.
+SHAKING_MISFIT = 1.5
 #: σ and s. An aid disagrees if the mean of its innovations over that time is beyond this.
 DISAGREEMENT, LASTING_TIME = 2.5, 1.5
 #: σ. The most that one innovation counts for in such a mean.
