@@ -77,7 +77,8 @@ def test_a_missing_library_gets_one_line(log, tmp_path, monkeypatch, capsys):
 def test_pip_and_rosdep_install_the_same_libraries_and_pip_accepts_those_of_ubuntu():
     listed = re.search(r"install_requires=\[(.*?)\]", (ROOT / "setup.py").read_text(), re.S)[1]
     least = dict(re.findall(r'"(\w+)(?:>=)?([\d.]*)"', listed))
-    keys = {key.text for key in ElementTree.parse(ROOT / "package.xml").iter("exec_depend")}
+    package = ElementTree.parse(ROOT / "package.xml")
+    keys = {key.text for tag in ("depend", "exec_depend") for key in package.iter(tag)}
     other_keys = {"pyyaml": "python3-yaml", "rosbags": "python3-rosbags-pip"}
     wanted = {other_keys.get(name, f"python3-{name}") for name in least if name != "pygeomag"}
     assert {key for key in keys if key.startswith("python3-")} == wanted
