@@ -20,13 +20,31 @@ from apbm_nav.fusion.kalman import Trace
 from apbm_nav.fusion.navigator import Navigator
 from apbm_nav.fusion.solution import Solution, fill_state_row
 from apbm_nav.fusion.thresholds import KEYFRAME_SPACING, KEYFRAME_SPACING_WITHOUT_IMU
+from apbm_nav.geo.earth import step_between
 from apbm_nav.geo.rotation import from_rotation_vector, multiply, to_rotation_vector, turn_between
-from apbm_nav.geo.vectors import put_vector
+from apbm_nav.geo.vectors import put_vector, vector_at
 from apbm_nav.inertial.increments import MAX_GAP, MISSING, ROTATION
-from apbm_nav.inertial.state import ATTITUDE, YAW, attitude_of, corrected
+from apbm_nav.inertial.state import ATTITUDE, MOTION_SIZE, VELOCITY, YAW, attitude_of, corrected
 
+#: σ. About this much of a step between two chains is closed at most.
+_GROSS_STEP = 10.0
 _HEADING_KNOWN = STATE.index("heading_known")
 _YAW_VARIANCE = STATE.index(f"cov_{YAW}{YAW}")
+_FRAME = [*range(STATE.index("origin_lat"), STATE.index("origin_alt") + 1), STATE.index("tie")]
+_COVARIANCE = STATE.span("cov_00", "cov_88")
+
+
+def _joined(last: Array, covariance: Array, first: Array) -> tuple[Array, Array]:
+    """λ and Λ at the end of a chain, which takes the next one's first position as a fix."""
+    adjoint, information = np.zeros(len(covariance)), np.zeros(covariance.shape)
+    if (last[_FRAME] == first[_FRAME]).all():
+        way = last[1 + VELOCITY : 1 + ATTITUDE] * (first[0] - last[0])
+        step = step_between(vector_at(last, 1), vector_at(first, 1)) - way
+        spread = covariance[:3, :3] + first[_COVARIANCE].reshape(MOTION_SIZE, -1)[:3, :3]
+        # A step that the chain cannot explain must not bend its attitude and its biases.
+        weight = np.linalg.inv(spread + np.outer(step, step) / _GROSS_STEP**2)
+        adjoint[:3], information[:3, :3] = weight @ step, weight
+    return adjoint, information
 
 
 class Keyframes:
@@ -101,6 +119,8 @@ class Keyframes:
             )
             state, own_adjoint = vectors.reshape(2, size)
             covariance, transition, own_information = matrices.reshape(3, size, size)
+            if not later_linked and 0 < later[0] - row[0] <= MAX_GAP:
+                adjoint, information = _joined(row, covariance, later)
             state = corrected(state, covariance @ adjoint)
             covariance = covariance - covariance @ information @ covariance
             if not later_linked:

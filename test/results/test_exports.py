@@ -100,6 +100,7 @@ def test_geojson_is_longitude_first_thinned_and_whole_to_the_last_row(tmp_path):
     np.testing.assert_allclose(line[:, :2], expected[:, [2, 1]], rtol=0, atol=1e-8)
     np.testing.assert_allclose(line[:, 2], expected[:, 3], atol=1e-3)
     properties = json.loads(path.read_text())["features"][0]["properties"]
+    assert properties.pop("times")[-2:] == [UNIX + 2.0, UNIX + 2.04]
     assert properties == {"start": UNIX, "end": UNIX + 2.04}
 
 

@@ -46,6 +46,17 @@ def test_play_sends_one_message_for_sensors_that_share_a_topic(graph, tmp_path):
 
 
 @pytest.mark.live
+def test_play_sends_a_range_for_each_beacon(graph, tmp_path):
+    from sensor_msgs.msg import Range
+
+    (tmp_path / "ranges.csv").write_text("t,beacon,range\n1,door,2.5\n1,7,4\n")
+    heard = graph.collect(Range, "ranges", False)
+    played(graph, tmp_path, {})
+    graph.until(lambda: len(heard) == 2)
+    assert {(one.header.frame_id, one.range) for one in heard} == {("door", 2.5), ("7", 4.0)}
+
+
+@pytest.mark.live
 def test_play_sends_each_kind_of_a_folder_that_has_no_imu(graph, tmp_path):
     from apbm_nav.ros.session import message_class
 

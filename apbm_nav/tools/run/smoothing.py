@@ -30,9 +30,8 @@ def smoothed(
 ) -> Iterator[Array]:
     """ESTIMATE tables, once `first` has replayed the `sources`, which end in `frame`."""
     memory, inputs = first.memory(), sources()
+    # The learners start afresh: they would be judged on the very data that they have learned.
     second = Estimator.of(settings.overridden(memory.settings()), smooth=True)
-    for stage in second.stages.values():
-        stage.recall(memory)
     if INITIAL_POSE not in inputs and (start := _start(first.smoothed(), frame)) is not None:
         inputs[INITIAL_POSE] = [start]
     for _ in second.replay(inputs):
