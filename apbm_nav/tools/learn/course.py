@@ -92,8 +92,10 @@ def learn(
 def holds(memory: Memory, part: str) -> bool:
     if part in ("calibration", "noise"):
         return without(memory, part).values != memory.values
-    if part in ("vibration", "PCI"):
-        return (VIBRATION if part == "vibration" else PCI) in memory.learned
+    if part == "vibration":
+        return VIBRATION in memory.learned
+    if part == "PCI":
+        return bool(memory.learned.get(PCI, (None,))[0])
     record = memory.learned.get(VEHICLE_MODEL)
     return bool(record and (record.network if part == "network" else record.weights))
 
