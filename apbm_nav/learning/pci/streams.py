@@ -26,7 +26,7 @@ GYRO_MODEL = Stream(
     "in_use fitted_at bias bias_std held_out_gain cascades offset centre "
     f"input_low input_high output_low output_high {_CASCADES}",
 )
-#: Metres to take off each satellite's pseudorange. One that is not listed gets none.
+#: Metres to take off each satellite's pseudorange. A row with `sat` −1 says that there are none.
 RANGE_CORRECTION = Stream("range_correction", "apbm_nav/range_corrections", "sat correction")
 
 IN_USE, FITTED_AT = GYRO_MODEL.index("in_use"), GYRO_MODEL.index("fitted_at")
@@ -61,7 +61,7 @@ def gyro_table(t: float, model: GyroModel | None) -> Array:
 
 
 def range_table(t: float, corrections: dict[int, float]) -> Array:
-    return np.array([(t, *pair) for pair in (corrections or {0: 0.0}).items()], dtype=float)
+    return np.array([(t, *pair) for pair in (corrections or {-1: 0.0}).items()], dtype=float)
 
 
 def gyro_model_of(row: Array) -> GyroModel | None:
