@@ -25,6 +25,8 @@ from apbm_nav.runtime.configuration import make_settings
 
 DOCS = Path(__file__).parent.parent / "docs"
 BLUE, ORANGE = "#1f6fb2", "#d9480f"
+#: `run` ends with the same list each time, which docs/offline.md has once.
+WRITTEN_FILES = re.compile(r"^Wrote \S+/\S+\n", re.MULTILINE)
 
 
 def link_logs(data: Path, here: Path) -> None:
@@ -41,7 +43,7 @@ def rerun(here: Path, block: re.Match[str]) -> str:
     for command in re.findall(r"^\$ (.*)", block[1], re.MULTILINE):
         line = command.replace("apbm-nav", f"{shlex.quote(sys.executable)} -m apbm_nav", 1)
         printed = subprocess.check_output(line, shell=True, cwd=here, text=True, timeout=900)
-        text += f"$ {command}\n{printed}"
+        text += f"$ {command}\n{WRITTEN_FILES.sub('', printed)}"
     return f"```console\n{text}```"
 
 
@@ -74,7 +76,7 @@ def draw(result: Path, other: Array, label: str, title: str, name: str) -> None:
 def draw_car(here: Path) -> None:
     reference = places(read_table(here / "suburb", "reference"))
     title = "A car with a consumer IMU and no wheel speed"
-    draw(here / "out", reference, "RTK reference", title, "suburb.png")
+    draw(here / "car", reference, "RTK reference", title, "suburb.png")
 
 
 def draw_flight(here: Path) -> None:
@@ -87,12 +89,11 @@ def draw_dive(here: Path) -> None:
     draw(here / "dive" / "result", truth, "truth", "A simulated dive with a DVL", "dive.png")
 
 
+#: Each page, and what draws its pictures.
 PAGES = {
-    "indoors": None,
-    "calibration": None,
-    "car": draw_car,
-    "autopilots": draw_flight,
-    "underwater": draw_dive,
+    "tutorials": (draw_car, draw_dive),
+    "calibration": (),
+    "autopilots": (draw_flight,),
 }
 
 
@@ -108,7 +109,7 @@ def main() -> None:
             text = page.read_text(encoding="utf-8")
             text = re.sub(r"```console\n(.*?)```", partial(rerun, here), text, flags=re.DOTALL)
             page.write_text(text, encoding="utf-8")
-            if picture := PAGES[name]:
+            for picture in PAGES[name]:
                 picture(here)
         print(f"Wrote {page}", flush=True)
 

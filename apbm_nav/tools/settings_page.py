@@ -18,21 +18,22 @@ _OPENING = """\
 Your parameter file (`--config`, `config:=`) overrides `config/<vehicle>.yaml`, and
 `--set NAME=VALUE` overrides both. `python -m apbm_nav.tools.settings_page` writes this page.
 
-## The ten that people change
+Most robots need only a few settings:
 
-1. `topics.imu` and the other `topics.*`, if your topics have other names.
-2. `imu.grade`, if the IMU is better than a phone's.
-3. `imu.mounting`, if the IMU is turned and `/tf_static` does not say so.
-4. `gnss.lever_arm`, if `/tf_static` does not place the antenna.
-5. `sensors.NAME.kind`, to [add a sensor](sensors.md).
-6. `drive`, for mecanum wheels.
-7. `planar`, for Nav2.
-8. `tf.odom_to_base_link`, if a drive controller publishes that transform.
-9. `tf.map_to_odom`, if AMCL or SLAM publishes it.
-10. `datum.latitude` with `datum.longitude`, to keep `map` in one place.
+- `topics.*`, if your topics have other names.
+- `imu.mounting` and `gnss.lever_arm`, if `/tf_static` does not place those sensors.
+- `sensors.NAME.kind`, to [add a sensor](sensors.md).
+- `drive`, for mecanum wheels.
+- `planar` and `tf.*`, for [Nav2](nav2.md).
+- `datum.*`, to keep `map` in one place.
 
 Below, the brackets hold the default, any vehicle's own default, and the allowed values. A setting
 with no default is unset.
+"""
+
+_GRADED = """\
+Unless you set them, these follow `imu.grade`. You need not set that either: it is only a prior, and
+the IMU's noise is [learned](noise.md).
 """
 
 _SENSORS = """\
@@ -40,7 +41,8 @@ _SENSORS = """\
 
 A [named sensor](sensors.md) has the settings of its kind as `sensors.NAME.KEY`. The default sensors
 have shorter names, which are listed below. The key is their last word, except in `topics.*`
-(`topic`), `time_offset.*`, `scale.*` and `noise.scale.*` (`noise_scale`).
+(`topic`), `time_offset.*`, `scale.*` and `noise.scale.*` (`noise_scale`). So
+`sensors.gnss.lever_arm` is another name for `gnss.lever_arm`.
 
 These keys mean the same everywhere:
 """
@@ -81,7 +83,7 @@ def page() -> str:
 
 def _group(group: Iterable[Setting]) -> Iterator[str]:
     keys = {setting.meaning: key for key, setting in _shared().items()}
-    graded, shared = [], []
+    graded, shared, outputs = [], [], []
     for setting in group:
         if setting.name in GRADES["consumer"]:
             meaning = setting.meaning.removesuffix(" Unset: follows `imu.grade`.")
@@ -89,12 +91,16 @@ def _group(group: Iterable[Setting]) -> Iterator[str]:
             graded.append(f"| {_named(setting)}: {meaning} | {values} |")
         elif setting.meaning in keys:
             shared.append(_brief(setting, keys[setting.meaning]))
+        elif setting.name.startswith("topics."):
+            outputs.append(_named(setting))
         else:
             yield f"- {_named(setting)}: {setting.meaning}"
+    if outputs:
+        yield f"- These rename the outputs: {', '.join(outputs)}."
     if shared:
         yield f"- [As for sensors](#what-sensors-share): {', '.join(shared)}."
     if graded:
-        yield f"\nUnless you set them, these follow `imu.grade`:\n\n| Name | {' | '.join(GRADES)} |"
+        yield f"\n{_GRADED}\n| Name | {' | '.join(GRADES)} |"
         yield from ("|---" * (len(GRADES) + 1) + "|", *graded)
 
 

@@ -71,7 +71,7 @@ def test_our_files_in_the_recipes_for_nav2_are_accepted(tmp_path):
         assert read_parameter_file(tmp_path / "robot.yaml")["planar"] is True
 
 
-@pytest.mark.parametrize("page", ["sensors.md", "calibration.md", "underwater.md", "sideslip.md"])
+@pytest.mark.parametrize("page", ["sensors.md", "calibration.md", "tutorials.md", "sideslip.md"])
 def test_the_parameter_file_on_a_page_is_accepted(tmp_path, page):
     (tmp_path / "robot.yaml").write_text(next(b for b in blocks(page) if b.startswith("/**")))
     assert len(read_parameter_file(tmp_path / "robot.yaml")) > 1
