@@ -34,6 +34,8 @@ from apbm_nav.vehicles.profile import Dynamics, followed
 
 #: A model that has to earn its use waits until the heading is known this well, in radians.
 _MAX_YAW_STD = 0.2
+#: m/s. Drag tells two axes of the velocity. Each tilt would seem to tell an unknown climb.
+_MAX_CLIMB_STD, _CLIMB = 3.0, VELOCITY + 2
 #: An INS that still knows the velocity this well, in m/s, needs no cruising speed.
 _GOOD_INS = 0.1
 #: A weight drifts by its first spread in this many seconds, as load and trim change.
@@ -151,7 +153,8 @@ class VehicleModel(Model[_Own]):
             yield from self._started(at, motion, record)
         step = _Step(motion, *body.terms(signals := followed(signals, motion)))
         is_aided = at.is_using(Tells.AIDING)
-        applies = not at.at_rest and (body.is_prior or self._has_earned_use(at, record, is_aided))
+        is_given = body.is_prior and at.covariance.item(_CLIMB, _CLIMB) < _MAX_CLIMB_STD**2
+        applies = not at.at_rest and (is_given or self._has_earned_use(at, record, is_aided))
         if applies and record.network and history is not None:
             outputs = record.network.outputs(inputs_of(history))
             level = level.after(outputs) if level else _Level(outputs)
