@@ -24,7 +24,7 @@ from apbm_nav.runtime.estimator import Estimator
 from apbm_nav.sim import SCENARIOS, Simulation
 from apbm_nav.tools.scoring.assessment import Assessment
 
-_LOGS = (*SCENARIOS, "suburb", "quadrotor")
+_LOGS = (*SCENARIOS, "suburb", "hover", "rov")
 #: s. From the log's start: when a fault may begin, and how much of the log is used.
 _ONSETS, _LENGTH = (50.0, 70.0), 110.0
 
@@ -75,7 +75,7 @@ def main() -> None:
     for name in arguments.on:
         with tempfile.TemporaryDirectory() as folder:
             path = arguments.data / name
-            if name in ALL_CASES:
+            if name not in SCENARIOS:
                 vehicle = ALL_CASES[name].vehicle
             else:
                 vehicle, path = SCENARIOS[name].vehicle, Path(folder)

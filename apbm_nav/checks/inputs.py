@@ -8,7 +8,6 @@ from apbm_nav.checks.arrival import ArrivalWatch
 from apbm_nav.checks.claims import claim_findings
 from apbm_nav.checks.motion.verdicts import Verdicts
 from apbm_nav.checks.motion.watch import MotionWatch
-from apbm_nav.checks.rest import at_rest, rest_findings
 from apbm_nav.checks.series import in_order, tells_motion
 from apbm_nav.config import Array, Finding, Findings, Settings, Stream
 from apbm_nav.config.records import INCREMENT
@@ -17,7 +16,7 @@ from apbm_nav.sensors import inputs_of
 from apbm_nav.sensors.kind import Channel
 from apbm_nav.sensors.reference import INITIAL_POSE
 
-#: Seconds after which the noise at rest and the stated accuracies are looked at.
+#: Seconds after which the stated accuracies are looked at.
 _LOOKS = (12.0, 60.0)
 _MOST_TABLES = 30_000
 
@@ -74,11 +73,7 @@ class InputWatch:
         tables = {s: in_order(np.concatenate(kept)) for s, kept in self._opening.items() if kept}
         increments = tables[INCREMENT]
         sensors = {s: rows for s, rows in tables.items() if isinstance(s, Channel)}
-        found = claim_findings(self._settings, increments, sensors)
-        if rest := at_rest(increments, sensors):
-            # The filter measures the noise by itself.
-            found += [f for f in rest_findings(self._settings, rest) if "noise" not in f.cause]
-        for finding in found:
+        for finding in claim_findings(self._settings, increments, sensors):
             self._found.setdefault(finding.cause, finding)
         if not self._looks:
             self._opening.clear()

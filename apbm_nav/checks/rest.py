@@ -10,6 +10,7 @@ from apbm_nav.config import Array, Finding, Settings, Stream, Tells
 from apbm_nav.config.findings import rounded
 from apbm_nav.config.imu import GRADES
 from apbm_nav.geo.earth import EARTH_RATE, STANDARD_GRAVITY
+from apbm_nav.inertial.increments import GYRO_LOSS
 from apbm_nav.sensors.kind import Channel
 
 #: At rest, the means of two seconds in a row differ by less than this, in rad/s and m/s².
@@ -53,7 +54,7 @@ class Rest:
 
 def at_rest(increments: Array, sensors: Mapping[Channel, Array]) -> Rest | None:
     """None if the vehicle never stands for long enough, or nothing can confirm that it does."""
-    t, means = means_per_second(increments)
+    t, means = means_per_second(increments[increments[:, GYRO_LOSS] == 0])
     reference = first_telling((s for s, rows in sensors.items() if len(rows) > 1), *_STANDING)
     if reference is None or len(t) <= _ENOUGH_SECONDS + 2 * _CLEARANCE:
         return None

@@ -156,7 +156,7 @@ class Aid:
         if observation.shows_motion:  # To an IMU, a smooth cruise looks like rest.
             belief.moving_until = belief.t + MOVING_HOLD_TIME
         if belief.status[self.name].aside_for:
-            observation, whole = split_off(belief, self.name, self.tells, observation)
+            observation, whole = split_off(belief, self.model, observation)
             if observation is None:
                 return Update(belief.t, self, *whole, False, 0.0, True)
         state = belief.state

@@ -67,6 +67,8 @@ class Belief:
     aid_noise_scale: Mapping[str, float] = field(default_factory=dict)
     #: At least so much of the gyro's and the accelerometer's vibration is noise.
     shaking_shares: tuple[float, float] = (0.0, 0.0)
+    #: Further noise that was found, as a density for each of its six axes.
+    axis_noise: tuple[float, ...] = (0.0,) * 6
 
     # What was fused.
     #: By the value of what they tell: when aids were last used.
@@ -129,7 +131,7 @@ class Belief:
             self.state, self.covariance, self.motion, self.status.copy(), self.anchor, self.learned,
             self.started, self.own.copy(), self.own_in_frame.copy(), self.clones, self.recent,
             self.trace, self.imu_noise_scale, self.aid_noise_scale, self.shaking_shares,
-            self.used_at.copy(),
+            self.axis_noise, self.used_at.copy(),
             self.refined, self.followed, self.measured_at, self.at_rest, self.moving_until,
             self.quiet_since, self.cruise, self.stop, self.tracks.copy(), self.readings.copy(),
             self.last_misses.copy(), self.scatters, self.separation, self.top_speed,

@@ -1,12 +1,14 @@
 """What becomes of the readings of a sensor that is frozen, or that has been set aside."""
 
 import math
+from typing import Any
 
 import numpy as np
 
 from apbm_nav.config import Array, Tells
 from apbm_nav.config.records import SILENT_AFTER
 from apbm_nav.fusion.belief import Belief
+from apbm_nav.fusion.model import Model
 from apbm_nav.fusion.observation import Observation
 from apbm_nav.fusion.status import AidStatus
 from apbm_nav.fusion.thresholds import (
@@ -22,9 +24,10 @@ from apbm_nav.fusion.thresholds import (
     SURE_SPEED_MARGIN,
     TROUBLE_TIME,
 )
+from apbm_nav.fusion.view import gained_since
 from apbm_nav.geo.vectors import vector_at
-from apbm_nav.inertial.increments import END, GYRO_LOSS, GYRO_WANDER
-from apbm_nav.inertial.state import ATTITUDE, VELOCITY
+from apbm_nav.inertial.increments import END, GYRO_LOSS, GYRO_WANDER, RATE
+from apbm_nav.inertial.state import ATTITUDE, POSITION, VELOCITY, YAW
 
 #: Their readings change whenever the vehicle moves.
 _PLACES = Tells.POSITION | Tells.IN_MAP | Tells.RELATIVE_POSE
@@ -45,7 +48,9 @@ def is_frozen(belief: Belief, name: str, tells: Tells, row: Array) -> bool:
             belief.status[name] = status._replace(is_frozen=False)
         return False
     if tells in _PLACES:
-        is_left = is_surely_moving(belief)
+        # An odometry that has lost its track jumps to some pose, and stays there.
+        is_lost = tells is Tells.RELATIVE_POSE and status.last_used < since and not belief.at_rest
+        is_left = is_surely_moving(belief) or (is_lost and status.rejected_for > 0)
     else:
         is_left = status.rejected_for > TROUBLE_TIME / 2 and status.last_used >= since
         is_left = is_left and abs(row.item(1)) > 0
@@ -72,6 +77,17 @@ def note_loss(bank: list[Belief], increment: Array) -> None:
             belief.last_loss = increment.item(END)
 
 
+def allow_clock_step(bank: list[Belief], gap: float) -> None:
+    """When all sensors are silent at once, the clock may have stepped, and no time has passed."""
+    for belief in bank:
+        if belief.is_using(Tells.PLACING, gap):
+            way = np.zeros(len(belief.state))
+            way[POSITION:VELOCITY] = gap * belief.state[VELOCITY:ATTITUDE]
+            way[VELOCITY:ATTITUDE] = gained_since(belief.recent, gap)
+            belief.add_noise(way)
+            belief.inflate(YAW, gap * belief.motion.item(RATE + 2))
+
+
 def is_shaken(belief: Belief) -> bool:
     """Whether the IMU has lately been hit or saturated, so that the estimate may be anything."""
     return belief.t - belief.last_loss < SHAKEN_TIME
@@ -90,12 +106,19 @@ def clipped_misses(observation: Observation, std: Array) -> Array:
 
 
 def split_off(
-    belief: Belief, name: str, tells: Tells, observation: Observation
+    belief: Belief, model: Model[Any], observation: Observation
 ) -> tuple[Observation | None, tuple[Observation, Array]]:
     """The part of a measurement that may be fused; and all of it, with its spread, to compare.
 
     This also counts the sensor's `aside_for` down while it agrees, and up while it does not.
     """
+    name, tells = model.name, model.tells
+    if model.angles and name in belief.scatters:  # A miss of half a turn must keep its sign.
+        last, axes = belief.scatters[name][1], list(observation.axes)
+        if last.shape == observation.innovation.shape:
+            step = np.zeros(len(model.axes))
+            step[axes] = observation.innovation - last
+            observation = observation._replace(innovation=last + model.difference(step, 0.0)[axes])
     status, std = belief.status[name], observation.spread(belief.covariance)
     waited, aside_for = min(belief.t - status.last_tried, MAX_REJECTION_INTERVAL), status.aside_for
     scatter = _scatter(belief, name, observation.innovation, waited)
@@ -103,12 +126,19 @@ def split_off(
     if any(abs(miss) > DISAGREEMENT for miss in mean[2 if status.is_vertical else 0 :]):
         status = status._replace(disagreed=status.disagreed + waited)
         aside_for = max(aside_for, min(aside_for + 4 * waited, status.time_to_agree))
-    elif tells in OFFSET_KINDS or is_surely_moving(belief) or std[0] > DRIFT_MARGIN:
+    elif (
+        tells in OFFSET_KINDS
+        or observation.shows_motion
+        or is_surely_moving(belief)
+        or std[0] > DRIFT_MARGIN
+    ):
         aside_for = max(aside_for - waited, 0.0)  # At rest, most wrong velocities are right.
     if any(_holds_back(other, status, belief.t) for other in belief.status.values()):
         aside_for = max(aside_for, MIN_AGREEMENT_TIME)
-    if belief.t - status.last_fault > retry_time(tells, status.faults):
-        aside_for = 0.0
+    away = belief.t - status.last_fault
+    if away > retry_time(tells, status.faults) and not status.is_vertical:
+        # It has been rejected all this while, so if it still disagrees, its zero has moved.
+        aside_for, status = 0.0, status._replace(rejected_for=away)
     status = status._replace(aside_for=aside_for, is_vertical=status.is_vertical and aside_for > 0)
     if status.is_vertical:
         belief.status[name] = status
@@ -121,10 +151,10 @@ def split_off(
 
 def retry_time(tells: Tells, faults: int) -> float:
     """Seconds after which a sensor is let back, whether it agrees or not."""
-    if tells not in OFFSET_KINDS:
+    if tells not in OFFSET_KINDS or tells is Tells.HEADING:  # A drifting yaw has a growing σ.
         return math.inf
     wait = RETRY_TIME * 2 ** min(faults - 1, 10)
-    return min(wait, LONGEST_PLACE_RETRY) if tells in _PLACES else wait
+    return min(wait / 2, LONGEST_PLACE_RETRY) if tells in _PLACES else wait
 
 
 def _scatter(belief: Belief, name: str, innovation: Array, waited: float) -> Array:

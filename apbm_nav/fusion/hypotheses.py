@@ -46,12 +46,30 @@ class Shaking(Hypothesis):
 
 
 @dataclass
+class AxisNoise(Hypothesis):
+    """One axis of the IMU misses a part of the motion all along; or it does so no longer."""
+
+    axis: int
+    level: int
+    cost: float = 30.0
+
+    def assume(self, start: Solution) -> None:
+        levels = start.axis_levels
+        start.axis_levels = (*levels[: self.axis], self.level, *levels[self.axis + 1 :])
+
+
+@dataclass
 class NewBiases(Hypothesis):
     navigator: Navigator
     cost = 25.0
 
     def assume(self, start: Solution) -> None:
         self.navigator.free_biases(start)
+        for belief in start.bank:  # They may have done harm before.
+            belief.inflate(VELOCITY, [limit.TRIAL_VELOCITY_STD] * 3)
+
+    def settle(self, solution: Solution, ours: Solution) -> None:
+        _let_back(solution)  # It was this IMU that had outvoted them.
 
 
 @dataclass
@@ -75,9 +93,7 @@ class Lost(Hypothesis):
     cost = 40.0
 
     def assume(self, start: Solution) -> None:
-        for statuses in start.all_statuses:
-            for name, status in statuses.items():
-                statuses[name] = status._replace(aside_for=0.0, is_vertical=False)
+        _let_back(start)
         start.stop(start.pose().lost(limit.LOST_POSITION_STD))
         start.realignments += 1
 
@@ -109,17 +125,25 @@ class WrongSensor(Hypothesis):
                 statuses[name] = status.set_aside(ours.bank[0].t, self.is_vertical)
 
 
+def _let_back(solution: Solution) -> None:
+    for statuses in solution.all_statuses:
+        for name, status in statuses.items():
+            statuses[name] = status._replace(aside_for=0.0, is_vertical=False)
+
+
 def of_shaking(ours: Solution) -> list[Hypothesis]:
     """The neighbours of what is assumed now."""
     now = limit.SHAKING_SHARES.index(ours.shaking_shares)
     near = limit.SHAKING_SHARES[max(now - 1, 0) : now + 2]
-    return [Shaking(shares) for shares in near if shares != ours.shaking_shares]
+    quieter = [AxisNoise(i, level - 1, 100.0) for i, level in enumerate(ours.axis_levels) if level]
+    return [*(Shaking(shares) for shares in near if shares != ours.shaking_shares), *quieter]
 
 
 def may_shake(aids: Sequence[Aid], ours: Solution) -> bool:
     """Whether that is worth a test. More noise cannot explain innovations that are small."""
     misfits = (ours.status[a.name].misfit for a in aids if a.tells in _OF_THE_WAY | _CONSTRAINTS)
-    is_open = any(ours.shaking_shares) or max(misfits, default=0.0) > limit.SHAKING_MISFIT
+    is_found = any(ours.shaking_shares + ours.axis_levels)
+    is_open = is_found or max(misfits, default=0.0) > limit.SHAKING_MISFIT
     return is_open and not ours.bank[0].at_rest
 
 
@@ -128,6 +152,9 @@ def hypotheses(navigator: Navigator, ours: Solution) -> Iterator[Hypothesis]:
     is_again = t < ours.imu_doubted_until + limit.IMU_DOUBT_TIMES[1]
     yield NewBiases(navigator)
     yield WrongImu(navigator, t + limit.IMU_DOUBT_TIMES[is_again])
+    for axis in limit.LEVEL_MOTION_AXES:
+        if (level := ours.axis_levels[axis] + 1) < len(limit.AXIS_DENSITIES[axis]):
+            yield AxisNoise(axis, level)
     heard = [aid for aid in navigator.aids if aid.stream and _is_heard(status[aid.name], t)]
     if any(aid.tells in Tells.PLACING for aid in heard):
         yield Lost()
@@ -140,19 +167,37 @@ def _of_sensor(aid: Aid, heard: Sequence[Aid], ours: Solution) -> Iterator[Hypot
     """A sensor needs a witness against it, for "faulty" would explain an IMU's drift as well."""
     status, left_out = ours.status[aid.name], (aid, *_goes_with(aid, heard))
     rest = [other.tells for other in heard if other not in left_out]
-    if aid.tells is Tells.POSITION and Tells.HEIGHT in rest and not status.is_vertical:
+    has_height = Tells.HEIGHT in rest or Tells.POSITION in rest
+    if aid.tells is Tells.POSITION and has_height and not status.is_vertical:
         yield WrongSensor(left_out, is_vertical=True)
     checks = _OF_HEIGHT if aid.tells is Tells.HEIGHT else _OF_THE_WAY
     checks = Tells.REFERENCE | Tells.MAGNETIC_FIELD if aid.tells in _OF_TURNING else checks
     has_witness = any(tells in checks for tells in rest)
     if aid.tells in Tells.PLACING:
-        # A place that has only jumped is followed. It is tested once that has not helped.
+        if aid.tells is Tells.POSITION and _can_do_without(aid, heard, ours):
+            yield WrongSensor((aid,), 25.0)
+        # Else a place that has jumped is followed. All its sensor tells is tested after that.
         if has_witness and ours.bank[0].t - status.last_reset < limit.TRIAL_TIME:
             yield WrongSensor(left_out, 40.0)
     elif has_witness:
         yield WrongSensor(left_out)
     elif aid.tells is Tells.SPEED and status.rejected_for and not ours.anchor.tie.is_relative:
         yield WrongSensor(left_out, 40.0)  # An IMU that fixes have calibrated is a witness, too.
+
+
+def _can_do_without(fixes: Aid, heard: Sequence[Aid], ours: Solution) -> bool:
+    """Whether a sound estimate and a velocity can outvote fixes.
+
+    Not those that end an outage, nor those too far off for a reflection: then the start was wrong.
+    """
+    leader, status, own = ours.bank[0], ours.status[fixes.name], fixes.model.section
+    if not ours.heading_known or own.full_name("timeout") in own.settings.given:
+        return False
+    was_out = leader.t - status.last_used - status.rejected_for > limit.OUTAGE_TIME
+    miss = leader.last_misses.get(fixes.name)
+    if was_out or (miss and math.hypot(*miss[1][:2]) > limit.LONGEST_REFLECTION):
+        return False
+    return not all(ours.status[a.name].rejected_for for a in heard if a.tells in Tells.ANY_VELOCITY)
 
 
 def _goes_with(aid: Aid, heard: Sequence[Aid]) -> list[Aid]:

@@ -4,20 +4,21 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from operator import getitem
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from apbm_nav.config import Array, Settings, Stream, Tells
 from apbm_nav.config.imu import GRADES
-from apbm_nav.config.records import Tie
+from apbm_nav.config.records import SILENT_AFTER, Tie
 from apbm_nav.fusion import heading, mirrors
 from apbm_nav.fusion.advice import Advice
 from apbm_nav.fusion.aid import Aid, Update
 from apbm_nav.fusion.alignment import Aligner
 from apbm_nav.fusion.anchor import Anchor
 from apbm_nav.fusion.calibration import Calibration
-from apbm_nav.fusion.faults import is_shaken, note_loss
+from apbm_nav.fusion.faults import allow_clock_step, is_shaken, note_loss
 from apbm_nav.fusion.kalman import is_finite
 from apbm_nav.fusion.layout import Layout
 from apbm_nav.fusion.placing import search
@@ -27,11 +28,14 @@ from apbm_nav.fusion.rest import RestDetector
 from apbm_nav.fusion.solution import Solution
 from apbm_nav.fusion.status import AidStatus
 from apbm_nav.fusion.thresholds import (
+    ALIASING_RATE,
+    AXIS_DENSITIES,
     DATUM_STD,
     DATUM_WAIT,
     DOUBTED_IMU_DENSITY,
     EARTH_RATE_TIME,
     HEADING_SENSOR_TIMEOUT,
+    LEAST_CLOCK_STEP,
     LEVELLING_TIME,
     LOST_POSITION_STD,
     LOST_RESETS,
@@ -41,6 +45,7 @@ from apbm_nav.fusion.thresholds import (
     OUTAGE_TIME,
     ROUGH_POSITION_STD,
     SAME_TIME,
+    SHARES_BESIDE_WHEELS,
     TILT_HOLD_TIME,
     UNKNOWN_SPEED_STD,
 )
@@ -53,10 +58,13 @@ from apbm_nav.inertial.increments import (
     GYRO_WANDER,
     MAX_GAP,
     MISSING,
+    NO_IMU,
     RATE,
+    SAMPLES,
     START,
     portion,
 )
+from apbm_nav.inertial.losses import is_long_frozen
 from apbm_nav.inertial.state import ATTITUDE, GYRO_BIAS, GYRO_SCALE, POSITION, VELOCITY, true_rate
 
 #: rad/s and m/s². An IMU that is doubted may have these biases, whatever its stated grade.
@@ -154,16 +162,23 @@ class Navigator:
         """The solution at the end of `increment`, and the updates that were not reported before."""
         solution = before.copy()
         self._extend(solution)
+        if self._goes_on_without_imu(solution, increment):
+            increment = increment.copy()
+            increment[MISSING] = NO_IMU
         if increment[GAP] > MAX_GAP:
             increment = self._coast_over_gap(solution, increment)
         elif not solution.alignment and increment[MISSING] != solution.bank[0].motion[MISSING]:
-            solution.next_alignment = None  # An IMU has turned up.
+            solution.next_alignment = None  # An IMU has turned up, or has frozen.
             solution.stop(replace(solution.pose(), tilt=None, calibration=None))
         if self.advice and not solution.alignment:
             increment = self._take_advice(solution, increment, measurements)
         note_loss(solution.bank, increment)
+        is_slow = increment[SAMPLES] < ALIASING_RATE * (increment[END] - increment[START])
+        axis_noise = tuple(map(getitem, AXIS_DENSITIES, solution.axis_levels))
         for belief in solution.bank:
-            belief.shaking_shares = solution.shaking_shares
+            belief.shaking_shares, belief.axis_noise = solution.shaking_shares, axis_noise
+            if is_slow and belief.anchor.tie.is_relative and belief.is_using(Tells.SPEED):
+                belief.shaking_shares = SHARES_BESIDE_WHEELS
         if solution.doubts_imu:
             increment = increment.copy()
             increment[GYRO_LOSS:GYRO_WANDER] += DOUBTED_IMU_DENSITY
@@ -222,11 +237,14 @@ class Navigator:
         )
 
     def free_biases(self, solution: Solution) -> None:
-        """They may have changed by as much as those of a cheap IMU can be."""
+        """They may have changed by as much as those of a cheap IMU can be.
+
+        Where nothing tells the heading, a free z bias would only take up the slip of the wheels.
+        """
+        std = _CONSUMER_BIAS_STD * (self.layout.std[GYRO_BIAS:GYRO_SCALE] > 0)
         for belief in solution.bank:
-            belief.inflate(
-                GYRO_BIAS, _CONSUMER_BIAS_STD * (self.layout.std[GYRO_BIAS:GYRO_SCALE] > 0)
-            )
+            std[2] *= belief.anchor.tie is not Tie.FREE or belief.is_using(Tells.REFERENCE)
+            belief.inflate(GYRO_BIAS, std)
 
     def doubt_grade(self, solution: Solution) -> None:
         """An IMU that has misled the filter may have larger biases than its settings say."""
@@ -234,6 +252,13 @@ class Navigator:
         lacking = np.sqrt(np.maximum(_CONSUMER_BIAS_STD**2 - stated**2, 0.0))
         for belief in solution.bank:
             belief.inflate(GYRO_BIAS, lacking * (stated > 0))
+
+    def _goes_on_without_imu(self, solution: Solution, increment: Array) -> bool:
+        """A frozen IMU is none, and wheels can do without one."""
+        if not (solution.bank and is_long_frozen(increment, solution.bank[0].motion)):
+            return False
+        wheels = (solution.status[aid.name] for aid in self.aids if aid.tells is Tells.SPEED)
+        return any(increment[END] - status.last_tried < SILENT_AFTER for status in wheels)
 
     def _coast_over_gap(self, solution: Solution, increment: Array) -> Array:
         """Go back to aligning. Returns the increment without the time that it does not cover."""
@@ -292,6 +317,8 @@ class Navigator:
                     row = advice.corrected(solution.bank[0], taken.row) if advice else taken.row
                     results = _fuse(aid, solution, row)
                     updates += [] if taken.seen else results
+                    if aid.tells is Tells.POSITION:
+                        _cover_if_aside(solution, results)
                     continue
                 solution.count_skipped(aid.name)
             taken.seen = True
@@ -309,6 +336,8 @@ class Navigator:
         t = end if end - t < SAME_TIME else t
         if t - now < SAME_TIME and not now < t == end:
             return
+        if t - now >= increment.item(GAP) > LEAST_CLOCK_STEP:
+            allow_clock_step(solution.bank, increment.item(GAP))
         whole = t == end and now == increment[START]
         part = increment if whole else portion(increment, now, t)
         for belief in solution.bank:
@@ -478,12 +507,21 @@ def _restart(solution: Solution, pose: Pose) -> None:
         solution.stop(pose)
 
 
+def _cover_if_aside(solution: Solution, fixes: list[Update]) -> None:
+    """Fixes that are set aside may be right after all."""
+    for fix in fixes:
+        if fix.is_aside and not fix.used:
+            east, north = fix.observation.innovation[:2].tolist()
+            solution.doubt = (fix.t, (east, north, 0.0))
+
+
 def _fuse(aid: Aid, solution: Solution, row: Array) -> list[Update]:
     """Apply to every filter, and return the leader's updates."""
     if len(solution.bank) == 1:
         return [] if aid.tells is solution.bank[0].refined else aid.fuse(solution.bank[0], row)
     updates = [[] if aid.tells is one.refined else aid.fuse(one, row) for one in solution.bank]
-    if all(updates):  # Likelihoods compare only on the same data.
+    # Likelihoods compare only on the same data. A model that each fits to itself is no datum.
+    if all(updates) and aid.tells is not Tells.DYNAMICS:
         for belief, its_own in zip(solution.bank, updates, strict=True):
             belief.log_likelihood += sum(result.log_likelihood for result in its_own)
     return updates[0]

@@ -94,10 +94,11 @@ class Pose:
         speed_std = min(self.velocity_std + UNSEEN_ACCELERATION * age, UNKNOWN_SPEED_STD)
         drift = (self.velocity_std + speed_std) / 2 * age
         place = self.place
-        if place is not None and (velocity := self.velocity) is not None:
+        # After a long gap, the vehicle may have gone any way; or only the clock has stepped.
+        if place is not None and (velocity := self.velocity) and age < VELOCITY_HOLD_TIME:
             if self.turns_along:
                 velocity = rotate(from_euler((0.0, 0.0, self.yaw or 0.0)), velocity)
-            place = moved(place, scaled(velocity, min(age, VELOCITY_HOLD_TIME)))
+            place = moved(place, scaled(velocity, age))
         return replace(
             self,
             t=t,

@@ -47,9 +47,10 @@ class Propagator:
     def propagate(self, belief: Belief, increment: Array) -> None:
         size = len(belief.state)
         rates = self._layout.decay_rate[:size], self._layout.walk_density[:size]
-        noise = self._noise
+        noise: Figures = self._noise
         if any(shares := belief.shaking_shares):
             noise = (*noise[:2], max(noise[2], shares[0]), max(noise[3], shares[1]), *noise[4:])
+        noise += belief.axis_noise
         given = (belief.state, belief.covariance, increment, noise, belief.imu_noise_scale)
         if increment[MISSING]:
             result = _by_kinematics(*given, *rates)
@@ -139,7 +140,7 @@ def _noise_over(
         walk[GYRO_BIAS + i] += (noise[4 + i // 3] * vibration) ** 2 * dt
         density[i] *= scale[i // 3] ** 2
         walk[GYRO_BIAS + i] *= scale[2 + i // 3] ** 2
-        density[i] += increment[GYRO_LOSS + i]
+        density[i] += increment[GYRO_LOSS + i] + noise[6 + i]
         # One sample stands in for a whole gap. It is off by its own noise and by the motion.
         gap = increment[GAP]
         density[i] += (vibration**2 * gap + (wander * gap * min(1.0, gap / 0.2)) ** 2) / dt

@@ -72,6 +72,8 @@ class Solution:
     imu_doubted_until: float = -math.inf
     #: What was found of the IMU: see `Belief.shaking_shares`.
     shaking_shares: tuple[float, float] = (0.0, 0.0)
+    #: For each axis of the IMU, its place among `AXIS_DENSITIES`.
+    axis_levels: tuple[int, ...] = (0,) * 6
     #: As it was judged after the step.
     trust: Trust = Trust.STARTING
     #: m. How far off the position may be, while ranges are heard that cannot yet tell the place.
@@ -113,6 +115,7 @@ class Solution:
             self.imu_faults,
             self.imu_doubted_until,
             self.shaking_shares,
+            self.axis_levels,
             self.trust,
             self.place_doubt,
         )

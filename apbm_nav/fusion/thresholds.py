@@ -16,6 +16,8 @@ RELINEARISE_VELOCITY = 0.5
 MANOEUVRE_SPEED, MANOEUVRE_RATE = 1.5, 1.5
 #: s. A measurement this close to the filter's time needs no prediction.
 SAME_TIME = 1e-5
+#: s. A shorter silence of all sensors is a lost sample, and not a step of their clock.
+LEAST_CLOCK_STEP = 0.2
 #: Share of a clock offset's first σ, per √s. Two clocks drift apart, too.
 CLOCK_DRIFT = 0.01
 
@@ -56,6 +58,13 @@ ONSET_MARGIN = 2.0
 #: The shares of the gyro's and the accelerometer's vibration that may be noise, beyond the
 #: settings.
 SHAKING_SHARES = ((0.0, 0.0), (0.0, 1.0), (1.0, 2.0))
+#: Hz. A slower IMU aliases its vibration. Where wheels alone tell the way, little can show that, so
+#: these shares hold from the start.
+ALIASING_RATE, SHARES_BESIDE_WHEELS = 45.0, (1.0, 3.0)
+#: rad²/s and m²/s³. For each axis of the IMU, the levels of further noise that it may have.
+AXIS_DENSITIES = ((0.0, 1e-4, 3e-3),) * 3 + ((0.0, 0.1, 2.0),) * 3
+#: The axes that feel a level motion: the z gyro, and the x and y accelerometers.
+LEVEL_MOTION_AXES = (2, 3, 4)
 #: Above this misfit of an aid, those shares are tested.
 SHAKING_MISFIT = 1.5
 #: σ and s. An aid disagrees if the mean of its innovations over that time is beyond this.
@@ -72,9 +81,11 @@ IMU_DOUBT_TIMES = (5.0, 20.0)
 #: s. How long an aid that is set aside has to agree, at least and at most; and how many seconds
 #: more for each that it has disagreed.
 MIN_AGREEMENT_TIME, MAX_AGREEMENT_TIME, AGREEMENT_TIME_FACTOR = 2.0, 120.0, 2.0
-#: s. An aid that tells a place is tried again after this, twice this and so on, lest the estimate
-#: drift away from it for good. A vehicle cannot do without its position for longer than the second.
+#: s. An aid with a zero of its own is tried again after this, twice this and so on, lest the
+#: estimate drift away from it for good. A place waits half as long, and never beyond the second.
 RETRY_TIME, LONGEST_PLACE_RETRY = 60.0, 240.0
+#: m. A reflection shifts a fix by less than this.
+LONGEST_REFLECTION = 100.0
 #: m/s, and m/s² at least or per m/s² of `imu.accel_bias`. How far and how fast an IMU can drift. A
 #: velocity that is further off than that never resets the filter.
 DRIFT_MARGIN, MIN_DRIFT, DRIFT_PER_BIAS = 1.0, 0.02, 1.5

@@ -4,7 +4,7 @@ import math
 
 from apbm_nav.compiled import compiled
 from apbm_nav.config import Array
-from apbm_nav.inertial.increments import GYRO_LOSS, RATE
+from apbm_nav.inertial.increments import FORCE, GYRO_LOSS, RATE
 
 # The memory has a row for each of the six axes.
 _LAST, _PEAK, _AT_PEAK, _NEAR_PEAK, _CHANGING, _STUCK, _ROUGHNESS, _SHAKEN = range(8)
@@ -25,8 +25,21 @@ _EXCESS = 0.5
 _NOISY = 0.5
 #: s. An IMU whose six readings have not changed for this long is frozen.
 _FROZEN_TIME = 0.25
+#: s. After this, it is not waited for.
+_LONG_FROZEN = 1.0
 #: s. The time over which the usual steps are taken.
 _USUAL_TIME = 5.0
+
+
+def is_long_frozen(increment: Array, before: Array) -> bool:
+    """By two increments in a row."""
+    if increment.item(GYRO_LOSS) <= 2 * _MANOEUVRE[0] ** 2 * _LONG_FROZEN:
+        return False
+    return math.dist(increment[FORCE : FORCE + 3], before[FORCE : FORCE + 3]) < 1e-9
+
+
+def has_frozen(memory: Array) -> bool:
+    return memory.item(0, _STUCK) > _LONG_FROZEN and bool(memory[:, _STUCK].min() > _LONG_FROZEN)
 
 
 @compiled

@@ -22,7 +22,14 @@ from apbm_nav.inertial.increments import (
     WIDTH,
     set_motion,
 )
-from apbm_nav.inertial.losses import LOSS_MEMORY, SPIKES, drop_spike, put_losses, restart_losses
+from apbm_nav.inertial.losses import (
+    LOSS_MEMORY,
+    SPIKES,
+    drop_spike,
+    has_frozen,
+    put_losses,
+    restart_losses,
+)
 
 # The memory has a row for the gyro, one for the accelerometer, and one for the clock.
 _GYRO, _ACCEL, _CLOCK = range(3)
@@ -44,6 +51,10 @@ class SampleIntegrator:
     def spikes(self) -> int:
         """How many wild values it has dropped."""
         return int(sum(self._losses[:, SPIKES].tolist()))
+
+    @property
+    def has_frozen(self) -> bool:
+        return has_frozen(self._losses)
 
     def increments(self, imu: Array) -> Array:
         """An increment per row. The very first has no length, for its interval is unknown."""

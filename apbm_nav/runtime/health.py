@@ -108,7 +108,8 @@ def warn_of_trouble(
                 f"{name} set aside",
                 f"{'The height of ' * status.is_vertical}{name} was set aside at t = "
                 f"{status.last_fault:.1f}: the other sensors agree with the IMU, and it does not. "
-                "It is used again once it agrees. `apbm-nav check` may find the cause.",
+                f"{_miss_in_words(aid, solution)}It is used again once it agrees. "
+                "`apbm-nav check` may find the cause.",
             )
         for leader in solution.bank[:1] if solution.heading_known else ():
             for cause, text in aid.model.complaints(Snapshot(leader, aid.model)).items():
@@ -149,6 +150,14 @@ def warn_of_trouble(
             "Multipath, a spoofer or a localizer that slides can cause this, and so can wheels "
             "that slip.",
         )
+    for axis, level in enumerate(solution.axis_levels):
+        if level:
+            findings.warn(
+                f"imu axis {axis}",
+                f"The IMU's {'xyz'[axis % 3]} {('gyro', 'accelerometer')[axis // 3]} fits the "
+                "other sensors badly, so it is trusted less. `apbm-nav check` may "
+                "find the cause.",
+            )
     if solution.imu_faults > 1:
         findings.warn(
             "imu doubted",
@@ -168,6 +177,16 @@ def warn_of_trouble(
             "The filter lost its attitude and aligned again. If the vehicle hit nothing, check "
             "imu.mounting, the IMU's units and imu.grade.",
         )
+
+
+def _miss_in_words(aid: Aid, solution: Solution) -> str:
+    """Of a sensor that is set aside, if it misses steadily."""
+    seen = solution.bank[0].scatters.get(aid.name) if solution.bank else None
+    if not seen or len(seen[1]) != len(aid.model.axes) or "," in aid.model.unit:
+        return ""
+    axis = int(abs(seen[1]).argmax())
+    miss, is_steady = seen[1][axis], seen[1][axis] ** 2 > 25 * seen[2][axis]
+    return f"It is {miss:+.3g} {aid.model.unit} off ({aid.model.axes[axis]}). " * bool(is_steady)
 
 
 def _resets_by_chance(aid: Aid, solution: Solution) -> int:

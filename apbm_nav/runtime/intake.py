@@ -109,6 +109,7 @@ class ImuClock:
             text = f"The IMU's clock went back by {jump:.1f} s, so navigation started again."
         else:
             text = f"The IMU was silent for {jump:.1f} s from t = {self._now:.1f}: aligning again."
+            text += " If all sensors were, the computer's clock may have stepped."
         self._findings.warn("imu restart" if back else "imu gap", text)
         self._now = t
         return back, admitted

@@ -68,6 +68,11 @@ class TrustJudge:
             return Trust.GOOD, f"placed by {' and '.join(placing)}"
         return Trust.DEAD_RECKONING, "no fix or pose is in use, so the error grows"
 
+    def _is_placed_without(self, aid: Aid, solution: Solution) -> bool:
+        t = solution.bank[0].t
+        others = (solution.status[one.name] for one in self._placing if one is not aid)
+        return any(t - s.last_used < SILENT_AFTER and not s.aside_for for s in others)
+
     def _trouble(self, solution: Solution, findings: Findings) -> str:
         leader = solution.bank[0]
         if solution.doubts_imu:
@@ -79,6 +84,8 @@ class TrustJudge:
             if status.is_frozen:
                 return f"{aid.name} is frozen"
             if leader.t - status.last_tried > SILENT_AFTER:
+                continue
+            if status.is_vertical and self._is_placed_without(aid, solution):
                 continue
             if status.aside_for:
                 return f"{'the height of ' * status.is_vertical}{aid.name} is set aside"

@@ -102,12 +102,15 @@ class _Beacon(NamedTuple):
     missing: float = 0.0
     power: float = 0.0
     is_amiss: bool = False
+    #: By how much the last of those misses was off.
+    off: float = 0.0
 
     def after(self, t: float, miss: float, is_miss: bool, power: float) -> "_Beacon":
         weight = min(t - self.t, 0.25) / 2
         missing = self.missing + (is_miss - self.missing) * weight / 2
         power = self.power + (power - self.power) * weight
-        return _Beacon(t, t - self.t, miss, missing, power, self.is_amiss)
+        off = miss if is_miss else self.off
+        return _Beacon(t, t - self.t, miss, missing, power, self.is_amiss, off)
 
 
 class _Own(NamedTuple):
@@ -208,7 +211,7 @@ class RangeModel(SensorModel[_Own]):
     def complaints(self, at: Snapshot[_Own]) -> dict[str, str]:
         return {
             f"beacon {number} amiss": f"the ranges to the beacon '{beacon_name(number)}' are "
-            f"{abs(beacon.miss):.1f} m too {'long' if beacon.miss > 0 else 'short'}, while the "
+            f"{abs(beacon.off):.1f} m too {'long' if beacon.off > 0 else 'short'}, while the "
             "others agree. It has been moved or is hidden, and is left out until it agrees again."
             for number, beacon in (at.own or _Own()).beacons.items()
             if beacon.is_amiss

@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from apbm_nav.config import Array, Settings, Tells
+from apbm_nav.compiled import compiled
+from apbm_nav.config import Array, Findings, Settings, Tells
 from apbm_nav.config.records import Tie
 from apbm_nav.config.schema import aid_settings, lever_arm, number
 from apbm_nav.fusion.changes import Change, Keep, Learn
@@ -20,6 +21,7 @@ from apbm_nav.fusion.model import Snapshot
 from apbm_nav.fusion.observation import Observation
 from apbm_nav.geo.vectors import vector_at
 from apbm_nav.inertial.increments import ACCEL_WANDER, MISSING, NO_IMU, RATE
+from apbm_nav.sensors.cleaning import Cleaner
 from apbm_nav.sensors.kind import Channel, Kind, Sensor, SensorModel, error_settings, under
 from apbm_nav.sensors.mapping import Quantity, Reading
 from apbm_nav.sensors.messages import (
@@ -50,6 +52,8 @@ _REACH = 2.0
 _JOLT_TIME = 0.3
 #: m/s. A speed that has never been negative is taken as unsigned once the vehicle backs so fast.
 _MIN_REVERSE_SPEED = 0.05
+#: A speed is mended if that makes its steps so many times smaller.
+_SMOOTHER = 5.0
 #: Drivers mark a turn rate as not measured by this variance or more.
 _VOID_VARIANCE = 9000.0
 #: rad/m. Wheels that differ in size read a turn on a straight line: its σ, and its drift per √s.
@@ -78,6 +82,42 @@ def _encode(message: Any, values: Sequence[float]) -> None:
     set_variances(message.twist.covariance, stated_stds([0] * 5 + [yaw_rate], [std, 0, 0, 0, 0, 0]))
 
 
+class _Cleaner(Cleaner):
+    """Some drivers divide each sample's way by the time since the last one arrived."""
+
+    def __init__(self, channel: Channel, settings: Settings, findings: Findings) -> None:
+        super().__init__(channel, settings, findings)
+        self._memory = np.zeros(6)
+
+    def converted(self, rows: Array) -> Array:
+        if _by_usual_interval(rows, self._memory):
+            self.findings.warn(
+                f"{self.channel.name} by arrival",
+                f"{self.channel.name} jumps with the time between its samples, as if divided by "
+                "that. The usual time is taken instead. Better, have its driver use the encoder's.",
+            )
+        return rows
+
+
+@compiled
+def _by_usual_interval(rows: Array, memory: Array) -> bool:
+    """In place, while that makes the speed far smoother. Returns whether it did."""
+    has_changed = False
+    for index in range(len(rows)):
+        count, dt, speed = memory[0], rows[index, 0] - memory[1], rows[index, 1]
+        memory[1] = rows[index, 0]
+        if count > 0 and 0 < dt < 1 and math.isfinite(speed):
+            memory[2] += (dt - memory[2]) / min(count, 500.0)
+            mended = speed * dt / memory[2]
+            gain = abs(speed - memory[3]) - _SMOOTHER * abs(mended - memory[4])
+            memory[3], memory[4] = speed, mended
+            memory[5] += (gain - memory[5]) / min(count, 50.0)
+            if count > 20 and memory[5] > _NOTHING:
+                rows[index, 1], has_changed = mended, True
+        memory[0] += 1
+    return has_changed
+
+
 WHEEL_SPEED = Channel(
     "wheel_speed", "wheel/odometry", "speed std yaw_rate lateral", Tells.SPEED,
     required="speed",
@@ -88,6 +128,7 @@ WHEEL_SPEED = Channel(
         Reading("speed lateral", Quantity.BODY_VELOCITY, "m/s", axes="xy", stds="std"),
         Reading("yaw_rate", Quantity.RATE, "rad/s", axes="z", name="yaw_rate"),
     ],
+    cleaner=_Cleaner,
     file="speed.csv",
     messages={ODOMETRY_MESSAGE: _decode, TWIST_WITH_COVARIANCE: _decode},
     only_if_named=[TWIST_WITH_COVARIANCE],

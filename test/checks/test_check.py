@@ -184,7 +184,8 @@ def test_the_husky_is_navigated_with_the_file_that_check_writes(data, tmp_path, 
     words = ["run", bag, "--vehicle", "land_vehicle", "--config", config, "--no-report"]
     assert main([*words, "-o", str(tmp_path)]) == 0
     summary = json.loads((tmp_path / "summary.json").read_text())
-    assert summary["warnings"] == []
+    # Its fixes state 0.8 m, and wander by 7 m against the wheels.
+    assert [w for w in summary["warnings"] if "moved by more than the other" not in w] == []
     assert summary["aids"]["gnss_position"]["rejected"] < 10
 
 

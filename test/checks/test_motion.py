@@ -7,11 +7,13 @@ from navigation import simulated
 
 from apbm_nav.io.logs import open_log
 from apbm_nav.runtime.configuration import load_settings
+from apbm_nav.sensors import inputs_of
 from apbm_nav.sensors.dvl import DVL
 from apbm_nav.sensors.gnss.channels import GNSS_POSITION, GNSS_VELOCITY
 from apbm_nav.sensors.height import HEIGHT
 from apbm_nav.sensors.imu import IMU
 from apbm_nav.sensors.magnetometer import MAGNETOMETER
+from apbm_nav.sensors.reference import REFERENCE
 from apbm_nav.sensors.wheels import WHEEL_SPEED
 from apbm_nav.tools.check.diagnosis import Diagnosis
 
@@ -36,6 +38,22 @@ def remedies(*arguments):
 def heading_at(tables, t):
     imu = tables[IMU]
     return np.interp(t, imu[:, 0], np.cumsum(imu[:, 3] * np.gradient(imu[:, 0])))
+
+
+@pytest.mark.parametrize(("sign", "turn"), [(1, 0.0), (1, np.pi), (-1, np.pi / 2)])
+def test_a_heading_is_held_against_the_course(sign, turn):
+    settings = load_settings("land_vehicle").overridden({"sensors.nose.kind": "heading"})
+    channel = next(c for c in inputs_of(settings) if c.name == "nose")
+    log = simulated("land_vehicle", duration=200.0, imu_rate=25.0, satellites=None)[1]
+    t, yaw = log.reference[::5, [0, REFERENCE.index("yaw")]].T
+    diagnosis = Diagnosis(
+        settings, log.tables | {channel: channel.table(t=t, yaw=sign * yaw + turn)}, []
+    )
+    diagnosis.run(lambda share: None)
+    remedy = {k: v for found in diagnosis.findings.values() for k, v in found.remedy.items()}
+    read = remedy.get("sensors.nose.scale", 1) * (sign * yaw + turn)
+    assert np.cos(read - remedy.get("sensors.nose.mounting", [0])[-1] - yaw).min() > 0.999
+    assert bool(remedy) == bool(turn)
 
 
 CAR_FAULTS = {

@@ -63,12 +63,9 @@ def test_a_covariance_that_switches_a_sensor_off_is_named():
     assert "counts for nothing" in said("land_vehicle", tables)["wheel_speed accuracy"]
 
 
-def test_an_imu_far_worse_than_its_grade_is_named_at_rest():
+def test_a_bias_that_the_filter_learns_draws_no_advice():
     tables = tables_of("land_vehicle", duration=15.0, rest=20.0)
-    assert (
-        "Set imu.gyro_bias"
-        in said("land_vehicle", tables, **{"imu.grade": "tactical"})["imu gyro_bias"]
-    )
+    assert not said("land_vehicle", tables, **{"imu.grade": "tactical"})
 
 
 @pytest.mark.parametrize("seed", range(12))

@@ -73,7 +73,7 @@ def test_wheels_that_agree_again_are_let_back():
 
 
 def test_fixes_that_were_often_wrong_are_still_tried_every_four_minutes():
-    assert [retry_time(Tells.POSITION, faults) for faults in (1, 2, 3, 50)] == [60, 120, 240, 240]
+    assert [retry_time(Tells.POSITION, faults) for faults in (1, 2, 3, 50)] == [30, 60, 120, 240]
     assert retry_time(Tells.MAGNETIC_FIELD, 5) > 240
     assert retry_time(Tells.SPEED, 1) == np.inf
 

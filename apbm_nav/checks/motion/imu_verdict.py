@@ -18,6 +18,7 @@ from apbm_nav.checks.motion.fit import (
     complexity,
     simplest,
 )
+from apbm_nav.checks.motion.grid import SPACING
 from apbm_nav.checks.motion.inertial import (
     BY_OFFSET,
     BY_ORDER,
@@ -38,6 +39,8 @@ from apbm_nav.sensors.mapping import axes_of, axes_text
 
 #: The filter estimates a gyro's scale within this factor, and noise shrinks the fitted one.
 _SCALE_TOLERANCE = 1.12
+#: rad. In smaller swings, as when a vehicle weaves, an antenna's lever arm passes for a scale.
+_WIDE_TURN = 2.0
 #: A gyro's scale or clock is doubted if mending it leaves at most this share of the misfit.
 _MUCH_BETTER = 0.55
 #: The cosine within which a direction counts as along an axis.
@@ -247,6 +250,9 @@ class ImuVerdict:
     def _scale_finding(self, totals: Array) -> Finding | None:
         factor = nearest_range(math.exp(_least(np.log(SCALES), totals)))
         if 1 / _SCALE_TOLERANCE < factor < _SCALE_TOLERANCE or not self._feels_turns():
+            return None
+        turns = (np.ptp(window.rate.cumsum(axis=0), axis=0).max() for window in self._watch.windows)
+        if max(turns) * SPACING * max(factor, 1.0) < _WIDE_TURN:
             return None
         observed = f"The IMU's gyro reads {1 / factor:.3g} times the turns that {self._names} show."
         scale = rounded(factor * self._settings.number("imu.gyro_scale"), 4)

@@ -91,7 +91,7 @@ class Verdicts:
             found += [self._axes(*one) for one in self._fits.of(source, Way.CLIMB)]
             return next(filter(None, found), None)
         if source.quantity is not Quantity.BODY_VELOCITY:
-            return None
+            return self._watch.courses.finding(source)
         return self._silence(source) or self._fixed_frame(source) or self._unsteady(source)
 
     def _fault_of(self, source: Source, is_imu_sound: bool) -> Finding | None:

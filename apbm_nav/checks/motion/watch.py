@@ -6,6 +6,7 @@ from collections import defaultdict, deque
 import numpy as np
 
 from apbm_nav.checks.motion.comparisons import Comparisons
+from apbm_nav.checks.motion.course import Courses
 from apbm_nav.checks.motion.grid import HOP, LENGTH, REACH, SHARP
 from apbm_nav.checks.motion.inertial import Window
 from apbm_nav.checks.motion.signals import FIXES, Signal, Source, signal_of, sources_of
@@ -44,6 +45,7 @@ class MotionWatch:
         self.comparisons = Comparisons(
             mounting_matrix(settings.vector("imu.mounting")), moves_forward(settings)
         )
+        self.courses = Courses(settings)
         #: The IMU's windows that had manoeuvres, and each sensor's signal with its window, if any.
         self.windows: list[Window] = []
         self.signals: dict[Source, list[tuple[Signal, Window | None]]] = defaultdict(list)
@@ -123,6 +125,8 @@ class MotionWatch:
             if source.reading is FIXES:
                 self.place = np.median(tables[source.channel][:, 1:3], axis=0)
         self.comparisons.add(signals, window)
+        if moves_forward(self.settings):
+            self.courses.add(signals, tables)
 
 
 def _is_under_way(signals: dict[Source, Signal]) -> bool:

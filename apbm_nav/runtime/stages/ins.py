@@ -29,6 +29,10 @@ _ADVICE_LIFE = 5.0
 _LONGEST_STEP = 1.0
 #: s. What no IMU senses of the motion changes only when the filter steps.
 _LONGEST_WITHOUT = {NO_FORCE: 0.1, NO_IMU: 0.0}
+_FROZEN = (
+    "The IMU froze: it repeated one reading under new stamps. Wheels, if there are any, carry the "
+    "estimate on meanwhile. See to its driver and its cable."
+)
 _LOCAL_POSE = INCREMENT.span("local_x", "has_local")
 _KNOWN, _JUMPS = ESTIMATE.span("knows_level", "knows_heading"), ESTIMATE.index("jumps")
 
@@ -130,6 +134,8 @@ class InsStage(Stage):
         self._sample_count += len(run)
         spikes, samples = self._integrator.spikes, self._integrator.increments(run)
         self.findings.drop(IMU, self._integrator.spikes - spikes, "jump on one axis and come back")
+        if self._integrator.has_frozen:
+            self.findings.warn("imu frozen", _FROZEN)
         samples[:, MISSING], self._now = self._missing, samples.item(-1, END)
         if resets:
             samples[0, DISOWNS_PAST] = 1

@@ -29,6 +29,8 @@ from apbm_nav.sensors.messages import (
 _UNKNOWN_STATUS = -2
 _STATUS_FIX, _COVARIANCE_TYPE_UNKNOWN, _COVARIANCE_TYPE_DIAGONAL = 0, 0, 2  # sensor_msgs/NavSatFix
 MAX_SATELLITES = 256
+#: m. RTK states some millimetres at best.
+_LEAST_STD = 3e-4
 
 
 def _decode_fix(message: Any) -> list[float]:
@@ -91,6 +93,17 @@ class _FixCleaner(Cleaner):
         nowhere, status = (rows[:, 1] == 0) & (rows[:, 2] == 0), rows[:, -1]
         no_fix = (status < 0) & (status != self._unset_status)
         return self.without(rows, no_fix | nowhere, "have no fix")
+
+    def converted(self, rows: Array) -> Array:
+        if (is_absurd := (rows[:, 4] > 0) & (rows[:, 4] < _LEAST_STD)).any():
+            self.findings.warn(
+                f"{self.channel.name} absurd accuracy",
+                f"{self.channel.name} states an error of {rows[is_absurd][0, 4]:.2g} m, and no "
+                "receiver is that good. Is its variance in degrees squared? "
+                f"{self.channel.setting('std')} is used instead.",
+            )
+            rows[is_absurd, 4:6] = math.nan
+        return rows
 
 
 class _VelocityCleaner(Cleaner):

@@ -1,13 +1,15 @@
 """Runs a log with and without a remedy, and judges by the sensors alone: no reference is used.
 
 The drift is how far the estimate strays from fixes that the trial withholds. The disagreement is
-how far all measurements are from what the filter predicts. Neither may grow, and one must clearly
-fall; or else the share of rejected measurements, or how far the vehicle seems to lie askew.
+how unlikely the filter finds all measurements, also those that it sets aside. Unless that falls by
+far, neither may grow. One must clearly fall; or else the share of rejected measurements, or how far
+the vehicle seems to lie askew.
 """
 
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 
@@ -17,6 +19,7 @@ from apbm_nav.config import Array, Findings, InputError, Settings, Tells
 from apbm_nav.config.records import ESTIMATE, RESIDUAL
 from apbm_nav.runtime.estimator import Estimator
 from apbm_nav.runtime.intake import Intake
+from apbm_nav.runtime.stages.aiding import AidingStage
 from apbm_nav.sensors.kind import Channel
 from apbm_nav.vehicles import moves_forward
 
@@ -30,8 +33,9 @@ _AGREES = 1.3
 _ENOUGH_INNOVATIONS = 10
 #: A figure is clearly better below the first ratio, while the other stays below the second.
 _CLEARLY_BETTER, _NO_WORSE = 0.85, 1.05
-#: A disagreement below this ratio outweighs a drift that grows by less than its own error.
-_FAR_BETTER = 0.75
+#: A disagreement below the first ratio outweighs a drift that grows by less than its own error.
+#: One below the second outweighs any: a few outages say less than all the measurements.
+_FAR_BETTER, _DECISIVE = 0.75, 0.3
 #: The error of a difference of drifts is so many standard errors, over the outages.
 _STANDARD_ERRORS = 1.5
 #: m. Drifts differ by this much for no reason.
@@ -120,7 +124,7 @@ class Trial:
         if not (self.with_it.has_started and self.without.has_started):
             return not self.without.has_started
         is_chance = self.with_it.drift - self.without.drift < self.drift_by_chance
-        if is_chance and self.disagreement_ratio < _FAR_BETTER:
+        if self.disagreement_ratio < (_FAR_BETTER if is_chance else _DECISIVE * (not self.widens)):
             return True
         return self.drift_ratio < _NO_WORSE and self.disagreement_ratio < _NO_WORSE
 
@@ -180,12 +184,11 @@ class Bench:
         places, residuals = [np.empty((0, _KEPT))], [np.empty((0, RESIDUAL.width))]
         try:
             estimator = Estimator.of(settings)
+            cast(AidingStage, estimator.stages["aiding"]).on_residuals = residuals.append
             known = {s for stage in estimator.stages.values() for s in stage.inputs}
             for stream, rows in estimator.replay({s: [r] for s, r in tables.items() if s in known}):
                 if stream is ESTIMATE:
                     places.append(rows[:, :_KEPT].copy())
-                elif stream is RESIDUAL:
-                    residuals.append(rows)
         except InputError:
             return Outcome(False, (), {})
         track, rows = in_order(np.concatenate(places)), np.concatenate(residuals)
