@@ -25,6 +25,10 @@ _EXTRA_TYPES = {
         "float32[4] range_covar;float32[4] beam_quality;float32[4] beam_velocity;"
         "float32[4] beam_velocity_covar"
     ),
+    "mavros_msgs/msg/VfrHud": (
+        "std_msgs/Header header;float32 airspeed;float32 groundspeed;int16 heading;"
+        "float32 throttle;float32 altitude;float32 climb"
+    ),
     "dvl_msgs/msg/DVLBeam": (
         "int64 id;float64 velocity;float64 distance;float64 rssi;float64 nsd;bool valid"
     ),

@@ -1,5 +1,7 @@
 import numpy as np
 import pytest
+from accuracy import outcome
+from cases import ALL_CASES
 from replays import real_summary
 from scipy.spatial.transform import Rotation
 
@@ -13,6 +15,8 @@ from apbm_nav.tools.run.navigation import navigate
 def test_outages_are_bridged_with_an_honest_sigma_and_no_false_alarm(data, log):
     summary = real_summary(data, f"{log}/{log}")
     ratios = summary["scores"]["outage_error_over_sigma"]
+    if log == "suburb":  # Its five outages alone are too few for each axis.
+        ratios = dict.fromkeys(ratios, outcome(ALL_CASES[log], data / log, {}, False).ratio)
     assert 0.5 < ratios["east"] < 2
     assert 0.5 < ratios["north"] < 2
     # `suburb` has a file that is no sensor, and `quadrotor` lands hard.

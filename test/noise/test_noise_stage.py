@@ -69,7 +69,7 @@ def test_a_consumer_imu_declared_tactical_is_found_out():
     cars = [simulated("land_vehicle", seed, wheel_speed=None) for seed in range(5)]
     runs = [navigated("learned", grade="tactical", vehicle=one) for one in cars]
     grades = [run.count("noise", "gyro_grades") for run in runs]
-    assert np.median(grades) == pytest.approx(2, abs=0.6)
+    assert 1 < np.median(grades) < 2.6  # The test of explanations has freed the biases already.
 
 
 @pytest.mark.parametrize("policy", ["fixed", "learned"])

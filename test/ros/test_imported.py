@@ -19,8 +19,10 @@ def test_the_nodes_start_and_read_the_robots_topics(data, graph, tmp_path, robot
     options = [f"--config={config}", *(f"--set={one}" for one in graph.navigator_only)]
     nodes = graph.apbm_nav("up", "--vehicle=land_vehicle", *options).wait_for("ready: ")
     written = yaml.safe_load(config.read_text())["/**"]["ros__parameters"]
-    topics = [topic for name, topic in written.items() if "topic" in name]
+    topics = {name: topic for name, topic in written.items() if "topic" in name}
+    outputs = [topics.pop(name) for name in ("topics.filtered", "topics.local") if name in topics]
     assert topics
-    graph.until(lambda: all(map(graph.node.count_subscribers, topics)))
+    graph.until(lambda: all(map(graph.node.count_subscribers, topics.values())))
+    graph.until(lambda: all(map(graph.node.count_publishers, outputs)))
     assert nodes.finish(signal.SIGINT) == 0, nodes.output
     assert "Traceback" not in nodes.output

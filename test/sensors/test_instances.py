@@ -4,7 +4,9 @@ import shutil
 
 import numpy as np
 import pytest
+from accuracy import outcome
 from bags import diagonal_fix, imu_messages, static_transforms, write_bag
+from cases import ALL_CASES
 from navigation import Run
 from two_receivers import FRONT, LATE, REAR, REAR_ARM, SETTINGS, two_receivers
 
@@ -138,8 +140,5 @@ def test_suburb_does_as_well_with_its_fixes_dealt_out_to_two_receivers(data, tmp
             "\n".join([header, *np.array(lines)[(t - t[0]) // 40 % 2 == turn]]) + "\n"
         )
 
-    def error(log, **settings):
-        result = navigate(log, "land_vehicle", settings=settings, outages=log / "outages.csv")
-        return result.summary["scores"]["outage_error"]
-
-    assert error(log, **{"sensors.second.kind": "gnss"}) < 1.25 * error(data / "suburb")
+    two = outcome(ALL_CASES["suburb"], log, {"sensors.second.kind": "gnss"}, smooth=False)
+    assert two.error < 1.25 * outcome(ALL_CASES["suburb"], data / "suburb", {}, smooth=False).error

@@ -167,17 +167,17 @@ def test_a_gap_in_the_imu_loses_nothing_that_was_learned(data):
         for n in ("imu", "gnss", "reference")
     }
     outages = np.loadtxt(log / "outages.csv", delimiter=",", skiprows=1)
-    age = outages[-1, 0] - tables["imu"]["t"]
-    with_gap = tables | {"imu": tables["imu"][(age < 25) | (age > 26.3)]}
+    age = outages[:, :1] - tables["imu"]["t"]
+    with_gap = tables | {"imu": tables["imu"][((age < 25) | (age > 26.3)).all(axis=0)]}
     whole, broken = (
         navigate(given, "land_vehicle", outages=log / "outages.csv").summary
         for given in (tables, with_gap)
     )
-    assert (
+    assert (  # Each of the five gaps spoils about three windows.
         broken["aids"]["vibration_speed"]["trials"]
-        > 0.9 * whole["aids"]["vibration_speed"]["trials"]
+        > 0.85 * whole["aids"]["vibration_speed"]["trials"]
     )
-    errors = [run["scores"]["outages"][-1]["rms_error"] for run in (whole, broken)]
+    errors = [run["scores"]["outage_error"] for run in (whole, broken)]
     assert errors[1] < 1.5 * errors[0]
 
 

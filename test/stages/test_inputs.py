@@ -93,7 +93,8 @@ def test_a_spinning_robot_a_flip_and_a_spike_are_not_taken_for_degrees():
     flipping = (t > 10) & (t <= 10.6)
     thrust = np.where(flipping, 0.01, G + G * ((t > 9.7) & (t <= 10.9)))
     flip = IMU.table(t=t, gx=flipping * 2 * np.pi / 0.6, gy=0, gz=0, ax=0, ay=0, az=thrust)
-    assert [warnings_of_ins(imu) for imu in (spinning, spiked, flip)] == ["", "", ""]
+    assert [warnings_of_ins(imu) for imu in (spinning, flip)] == ["", ""]
+    assert warnings_of_ins(spiked) == "Dropped imu samples that jump on one axis and come back."
 
 
 @pytest.mark.parametrize("push", [0.0, 1.15])
