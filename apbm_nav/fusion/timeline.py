@@ -102,8 +102,10 @@ class Timeline:
     def _isolate(self) -> None:
         recent = [Step(step.before, step.increment, step.measurements) for step in self._history]
         if solutions := self._isolator.judge([*self._past, *recent], self.solution):
+            # A second fault may have begun as early as the first.
+            pairs = zip(self._past, solutions, strict=False)
+            self._past = deque(old._replace(before=old.before and new) for old, new in pairs)
             *earlier, self.solution = solutions[-len(recent) - 1 :]
-            self._past.clear()
             for step, before in zip(self._history, earlier, strict=True):
                 step.before = before
 

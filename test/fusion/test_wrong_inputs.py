@@ -4,7 +4,7 @@ import faulty
 import numpy as np
 import pytest
 from navigation import Run, simulated
-from trips import START, Trip, dead_reckoning, rms, robot, table
+from trips import START, Trip, dead_reckoning, rms, robot
 
 from apbm_nav import navigate
 from apbm_nav.config.records import ESTIMATE, Trust
