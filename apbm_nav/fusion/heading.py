@@ -15,6 +15,7 @@ from apbm_nav.fusion.thresholds import (
     HYPOTHESIS_YAW_STD,
     LEAD_MARGIN,
     MAX_LIKELY_REVERSE_SPEED,
+    NEAR_PRUNE_MARGIN,
     PRUNE_MARGIN,
     SAME_POSITION,
     WINNER_INFLATION,
@@ -96,6 +97,14 @@ def narrowed(bank: list[Belief], drives_forward: bool) -> list[Belief]:
     running = [belief for belief in bank if belief.log_likelihood >= best - PRUNE_MARGIN]
     running.sort(key=merit, reverse=True)
     leader = attitude_of(running[0].state)
+
+    def is_rival(belief: Belief) -> bool:
+        """One that is only on its way to the leader's yaw never falls far behind."""
+        turn = turn_between(leader, attitude_of(belief.state))
+        is_near = turn**2 < _RIVAL_SIGMAS**2 * belief.covariance[YAW, YAW]
+        return not is_near or belief.log_likelihood >= best - NEAR_PRUNE_MARGIN
+
+    running = [running[0], *filter(is_rival, running[1:])]
     if any(
         abs(turn_between(leader, attitude_of(other.state))) > YAW_AGREEMENT for other in running
     ):

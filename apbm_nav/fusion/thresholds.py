@@ -167,6 +167,8 @@ HYPOTHESIS_YAW_STD = math.pi / HYPOTHESES
 UNKNOWN_YAW_VARIANCE = math.pi**2 / 3
 #: Log likelihood. How far behind a filter is pruned, and how far ahead one takes the lead.
 PRUNE_MARGIN, LEAD_MARGIN = 15.0, 2.0
+#: The first, for a filter whose own σ of the yaw covers the leader's.
+NEAR_PRUNE_MARGIN = 6.0
 #: rad. The heading is declared once all filters are within this angle, and its σ is below half.
 YAW_AGREEMENT = 0.6
 #: Times its covariance is added to the winner's, which was linearised about a wrong yaw.
