@@ -67,6 +67,7 @@ class Aid:
         self._held = np.zeros(0, np.int64)
         self._tells_velocity = self.tells in Tells.ANY_VELOCITY
         self._tells_position = self.tells in Tells.POSITION | Tells.IN_MAP
+        self._is_reference = self.tells in Tells.REFERENCE
         self._places = self.tells in Tells.PLACING
         self.is_earth_fixed = self.tells in Tells.EARTH_FIXED
         # With no gyro, a heading overrules wheels that slip.
@@ -74,11 +75,10 @@ class Aid:
 
     def hold_unobservable(self, layout: Layout) -> None:
         """Against an IMU or a smooth motion, a smaller scale always looks a little better."""
-        is_reference = self.tells in Tells.REFERENCE
         owners = layout.needing_reference.items()
-        held = [i for i, by in owners if by == self.model.source or not is_reference]
+        held = [i for i, by in owners if by == self.model.source or not self._is_reference]
         # Only the force of a turn ties these to the z gyro, and slip spoils that.
-        if self.tells in Tells.SPEED | Tells.NO_SLIP | Tells.DYNAMICS:
+        if self.tells in Tells.SPEED | Tells.BODY_VELOCITY | Tells.NO_SLIP | Tells.DYNAMICS:
             held.append(GYRO_BIAS + 2)
         self._held = np.array(held, np.int64)
 
@@ -214,6 +214,7 @@ class Aid:
         if not used:
             return used, std, distance, half_log_determinant
         holds = belief.motion[MISSING] or belief.anchor.tie.is_relative
+        holds = holds or (not self._is_reference and belief.is_unreferenced)
         weight = HUBER_LIMIT / max(distance, HUBER_LIMIT)
         if belief.trace:
             belief.trace = belief.trace.after_update(

@@ -19,6 +19,8 @@ from apbm_nav.geo.rotation import Quaternion
 from apbm_nav.geo.vectors import ZERO, Vector
 from apbm_nav.inertial.increments import END
 
+_CHECKS_HEADING = Tells.REFERENCE | Tells.MAGNETIC_FIELD
+
 
 class ClonedPose(NamedTuple):
     t: float
@@ -120,6 +122,11 @@ class Belief:
         """Whether an aid that tells any of this has just been fused, or had `ago` seconds ago."""
         since, wanted = self.t - ago - AIDED_FOR, tells.value
         return any(t > since for told, t in self.used_at.items() if told & wanted)
+
+    @property
+    def is_unreferenced(self) -> bool:
+        """No sensor has yet checked the heading, though a start from a given pose has told it."""
+        return not self.is_using(_CHECKS_HEADING, math.inf)
 
     def noise_scale(self, aid: str, configured: float) -> float:
         """As advised. But more trust than is configured must not be why an aid stays rejected."""

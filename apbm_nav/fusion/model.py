@@ -230,6 +230,10 @@ class Snapshot(Generic[Own]):
     def is_using(self, tells: Tells, ago: float = 0.0) -> bool:
         return self._belief.is_using(tells, ago)
 
+    @property
+    def is_unreferenced(self) -> bool:
+        return self._belief.is_unreferenced
+
     def coasting(self) -> Belief:
         """A filter of its own that starts here, and has no aids."""
         return Belief(

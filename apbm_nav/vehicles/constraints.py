@@ -206,7 +206,7 @@ class AlikeGyros(Model[_Information]):
         known = at.own or self._first
         if known.new:
             yield Keep(_Information(known.total))
-        if at.anchor.tie is Tie.FREE and not at.motion[MISSING]:
+        if (at.anchor.tie is Tie.FREE or at.is_unreferenced) and not at.motion[MISSING]:
             level = slice(GYRO_BIAS, GYRO_BIAS + 2)
             spread = (at.state[level] ** 2 + at.covariance.diagonal()[level]).mean()
             total = 1 / (_ALIKE_FACTOR**2 * spread + _LEAST_BIAS**2)
