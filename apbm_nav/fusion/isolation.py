@@ -43,11 +43,17 @@ class Isolator:
         self._trouble, self._shaking_due = 0.0, -math.inf
         #: Nats. The most that was lately left unexplained.
         self._excess = 0.0
+        #: The filter steps that it may still spend.
+        self._budget = limit.MOST_TRIAL_WORK
 
     def is_due(self, solution: Solution, t: float) -> bool:
         if t < self._next_look or solution.alignment or solution.bank[0].motion[MISSING]:
             return False
         self._next_look = t + limit.LOOK_INTERVAL
+        earned = limit.TRIAL_WORK_RATE * limit.LOOK_INTERVAL
+        self._budget = min(self._budget + earned, limit.MOST_TRIAL_WORK)
+        if self._budget < 0:
+            return False
         if not (size := trouble(self._navigator.aids, solution.status, t)):
             fading = 1 - limit.LOOK_INTERVAL / limit.MAX_TRIAL_INTERVAL
             self._interval = max(fading * self._interval, limit.MIN_TRIAL_INTERVAL)
@@ -118,5 +124,6 @@ class Isolator:
             anew = [Measurement(taken.t, taken.stream, taken.row) for taken in measurements]
             solution, updates = self._navigator.step(solution, increment, anew, replay=False)
             solutions.append(solution)
+            self._budget -= len(solution.bank)
             costs.append(likelihood.cost(updates))
         return Rerun(solutions, np.array(costs), likelihood.worst)

@@ -44,6 +44,8 @@ SHAKEN_TIME = 6.0
 CHECKPOINT_INTERVAL = 2.0
 #: s. The least and the most time between trials. It doubles while they decide nothing.
 MIN_TRIAL_INTERVAL, MAX_TRIAL_INTERVAL = 1.5, 60.0
+#: Filter steps that trials may take: a second in the long run, and at once. That bounds the CPU.
+TRIAL_WORK_RATE, MOST_TRIAL_WORK = 100.0, 10_000.0
 #: s. Between two looks for trouble.
 LOOK_INTERVAL = 0.5
 #: σ. Trouble is tried ahead of its time once its mean innovation is so much larger than at the last

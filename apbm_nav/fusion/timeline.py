@@ -75,13 +75,13 @@ class Timeline:
             t = math.nextafter(self.now, math.inf)
             bisect.insort(self._waiting, Measurement(t, stream, rows), key=self._order)
 
-    def advance(self, increment: Array) -> list[Update]:
+    def advance(self, increment: Array, explains: bool = True) -> list[Update]:
         """Bring `solution` to the end of `increment`, which starts at `now` or later."""
         updates = self._replay() if self._replay_from < math.inf else []
         if increment[START] > self.now > -math.inf:
             updates += self._step(bridge(self.now, increment))
         updates += self._step(increment)
-        if self._isolator.is_due(self.solution, self.now):
+        if explains and self._isolator.is_due(self.solution, self.now):
             self._isolate()
         while self._history[0].increment[END] < self.now - self._max_delay:
             self._retire(self._history.popleft())

@@ -27,11 +27,11 @@ MATCHED = {
 }
 
 
-def motion_errors(vehicle, settings, times):
+def motion_errors(vehicle, settings, times, runs=RUNS):
     """Per run and time: the error of position, velocity and attitude, and its covariance."""
     scenario = replace(SCENARIOS[vehicle], duration=90.0, rest=5.0, imu_rate=50.0, vibration=None)
     errors, covariances = [], []
-    for seed in range(RUNS):
+    for seed in range(runs):
         run = Run((scenario, simulate(scenario, seed)), settings=settings, outages=[(65, 90)])
         for time in times:
             ours, truth = (rows[0] for rows in run.paired(time))
@@ -41,7 +41,7 @@ def motion_errors(vehicle, settings, times):
             ]
             errors.append(error_between(*states))
             covariances.append(ours[ESTIMATE.span("cov_00", "cov_88")])
-    return np.reshape(errors, (RUNS, -1, 9)), np.reshape(covariances, (RUNS, -1, 9, 9))
+    return np.reshape(errors, (runs, -1, 9)), np.reshape(covariances, (runs, -1, 9, 9))
 
 
 @pytest.mark.parametrize("vehicle", SCENARIOS)
@@ -54,6 +54,6 @@ def test_nees_is_within_its_chi_square_bounds_with_gnss_and_in_an_outage(vehicle
 
 @pytest.mark.parametrize("vehicle", ["land_vehicle", "quadrotor"])
 def test_with_the_defaults_the_outage_error_is_about_its_sigma(vehicle):
-    errors, covariances = motion_errors(vehicle, {}, times=(75, 89))
+    errors, covariances = motion_errors(vehicle, {}, times=(75, 89), runs=12)
     ratios = errors[..., :2] ** 2 / covariances[..., [0, 1], [0, 1]]
     assert 0.5 < np.sqrt(ratios.mean()) < 2

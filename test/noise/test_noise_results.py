@@ -64,8 +64,8 @@ def test_the_report_lists_what_changed_and_plots_it(learned):
     assert "<img" in section
 
 
-def test_a_run_that_does_not_learn_has_neither(log):
-    result = run(log, "noise.policy=fixed")
+def test_a_run_that_does_not_learn_has_neither(tmp_path):
+    result = run(write_drive(tmp_path), "noise.policy=fixed")
     assert noise_file_text(result) is None
     assert noise.noise_section(result) is None
 

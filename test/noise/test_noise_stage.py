@@ -65,11 +65,13 @@ def test_a_receiver_that_misstates_its_accuracy_is_found_out(policy, factor):
     assert "not learning" in run.status["noise"].message
 
 
-def test_a_consumer_imu_declared_tactical_is_found_out():
+def test_a_consumer_imu_declared_tactical_is_found_out(monkeypatch):
+    # By the node alone: the test of explanations would else free the biases first.
+    monkeypatch.setattr("apbm_nav.fusion.isolation.Isolator.is_due", lambda *_: False)
     cars = [simulated("land_vehicle", seed, wheel_speed=None) for seed in range(5)]
     runs = [navigated("learned", grade="tactical", vehicle=one) for one in cars]
     grades = [run.count("noise", "gyro_grades") for run in runs]
-    assert 1 < np.median(grades) < 2.6  # The test of explanations has freed the biases already.
+    assert np.median(grades) == pytest.approx(2, abs=0.6)
 
 
 @pytest.mark.parametrize("policy", ["fixed", "learned"])

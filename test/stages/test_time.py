@@ -37,8 +37,9 @@ def test_late_measurements_give_the_same_state_once_they_have_arrived():
     tables = TABLES
     for stream in (GNSS_POSITION, GNSS_VELOCITY, WHEEL_SPEED):
         tables = without(tables, stream, START + 67, np.inf)
-    late = Run(CAR, tables, delays={GNSS_POSITION: 1.0, GNSS_VELOCITY: 0.3, WHEEL_SPEED: 0.55})
-    timely = Run(CAR, tables)
+    fixed = {"step_size.policy": "fixed"}  # A learned step goes by what has arrived so far.
+    delays = {GNSS_POSITION: 1.0, GNSS_VELOCITY: 0.3, WHEEL_SPEED: 0.55}
+    late, timely = Run(CAR, tables, fixed, delays=delays), Run(CAR, tables, fixed)
     np.testing.assert_array_equal(last_state(late), last_state(timely))
     assert late.status["gnss_position"] == timely.status["gnss_position"]
 

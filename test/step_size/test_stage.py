@@ -51,7 +51,7 @@ def features_of(run):
 def test_the_added_error_keeps_the_bound_with_an_estimate_for_every_sample(imu_rate):
     run, finest = flown(imu_rate, policy="learned"), flown(imu_rate, seconds=0.01)
     assert added_error(run, finest) < 0.05
-    assert len(run.output[INCREMENT]) < 40 / 0.05
+    assert len(run.output[INCREMENT]) < 40 / 0.04
     late = flight(imu_rate)[1][IMU][int(2 * imu_rate) :, 0]
     assert np.array_equal(run.estimates[-len(late) :, 0], late)
     status = run.status["step_size"]

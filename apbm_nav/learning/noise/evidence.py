@@ -163,7 +163,8 @@ def _count(parts: Array, offset: float, offsets: Array, memory: Array, sums: Arr
     memory[_LAST_TIME] = t
     memory[_AGE] += dt
     memory[_WILD_SHARE] += (wild - memory[_WILD_SHARE]) * dt / min(memory[_AGE] + 4, _LASTING_TIME)
-    if wild and memory[_WILD_SHARE] < _LASTING_SHARE:
+    # An aid that is trusted beyond its settings has fewer outliers to spare.
+    if wild and memory[_WILD_SHARE] < _LASTING_SHARE / (2 if offset < 0 else 1):
         return
     for axis in range(len(parts)):
         ratio = min(max(parts[axis, _INNOVATION] / parts[axis, _STD], -1e3), 1e3)

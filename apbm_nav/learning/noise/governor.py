@@ -39,7 +39,7 @@ _HIDDEN = 30.0
 #: That part is what exceeds so many times their jitter. Less is chance, or the filter's own error.
 _JITTER_MARGIN = 1.5
 #: Trust that brings an aid's recent NIS above this is withdrawn, for so many seconds.
-_DISPROVED, _BAN = 3.5, 600.0
+_DISPROVED, _BAN = 5.0, 600.0
 
 
 @dataclass

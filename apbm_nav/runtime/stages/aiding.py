@@ -70,8 +70,8 @@ class AidingStage(Stage):
         self._told_at: Array | None = None
         #: Told of the solution after each step. The smoother listens here.
         self.on_step: Callable[[Solution], None] | None = None
-        #: Told of RESIDUAL rows, with those of the sensors that are set aside. `check` listens.
-        self.on_residuals: Callable[[Array], None] | None = None
+        #: False: a disagreement is left unexplained, and no sensor is set aside.
+        self.explains = True
 
     def receive(self, stream: Stream, rows: Array) -> list[Message]:
         if stream is INCREMENT:
@@ -134,7 +134,7 @@ class AidingStage(Stage):
                 self._local = increment[_INCREMENT_LOCAL]
             if increment[DISOWNS_PAST]:
                 self._timeline.start_afresh()
-            updates += self._timeline.advance(increment)
+            updates += self._timeline.advance(increment, self.explains)
             self._steps += 1
             solution = self._timeline.solution
             if solution.bank:
@@ -148,8 +148,6 @@ class AidingStage(Stage):
                     self._told_at = state
                 elif self._told_at is not None:  # A new `ins`. The vehicle has moved meanwhile.
                     state[_STATE_LOCAL] = moved_local_pose(self._local, self._told_at, state)
-        if updates and self.on_residuals:
-            self.on_residuals(_residual_rows(updates, self._indices))
         updates = [result for result in updates if not result.is_aside]
         self._drop_late()
         self._unchecked[INCREMENT].append(increments[first:])

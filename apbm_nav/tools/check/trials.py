@@ -1,7 +1,7 @@
 """Runs a log with and without a remedy, and judges by the sensors alone: no reference is used.
 
 The drift is how far the estimate strays from fixes that the trial withholds. The disagreement is
-how unlikely the filter finds all measurements, also those that it sets aside. Unless that falls by
+how unlikely the filter finds all measurements, with none set aside. Unless that falls by
 far, neither may grow. One must clearly fall; or else the share of rejected measurements, or how far
 the vehicle seems to lie askew.
 """
@@ -126,7 +126,9 @@ class Trial:
         is_chance = self.with_it.drift - self.without.drift < self.drift_by_chance
         if self.disagreement_ratio < (_FAR_BETTER if is_chance else _DECISIVE * (not self.widens)):
             return True
-        return self.drift_ratio < _NO_WORSE and self.disagreement_ratio < _NO_WORSE
+        # An estimate that lies on its side is wrong, however well the sensors agree with it.
+        most = 1 / _FAR_BETTER if self.is_straighter else _NO_WORSE
+        return self.drift_ratio < most and self.disagreement_ratio < most
 
     @property
     def is_better(self) -> bool:
@@ -184,11 +186,13 @@ class Bench:
         places, residuals = [np.empty((0, _KEPT))], [np.empty((0, RESIDUAL.width))]
         try:
             estimator = Estimator.of(settings)
-            cast(AidingStage, estimator.stages["aiding"]).on_residuals = residuals.append
+            cast(AidingStage, estimator.stages["aiding"]).explains = False
             known = {s for stage in estimator.stages.values() for s in stage.inputs}
             for stream, rows in estimator.replay({s: [r] for s, r in tables.items() if s in known}):
                 if stream is ESTIMATE:
                     places.append(rows[:, :_KEPT].copy())
+                elif stream is RESIDUAL:
+                    residuals.append(rows)
         except InputError:
             return Outcome(False, (), {})
         track, rows = in_order(np.concatenate(places)), np.concatenate(residuals)
