@@ -111,7 +111,7 @@ def publish(timeline: list, rate: float, parent: int) -> np.ndarray:
             publishers[type(message)].publish(message)
 
     gc.freeze()  # A collection in this client, over the whole timeline, would count as latency.
-    spin_until(time.perf_counter() + 2)
+    spin_until(time.perf_counter() + 5)  # DDS may take over two seconds to match a new publisher.
     shares = (f"{name} {share:.1%}" for name, share in loads(parent, send_all).items())
     print(f"  Of one core, at {rate:g}×: {', '.join(shares)}", flush=True)
     spin_until(time.perf_counter() + 3)
