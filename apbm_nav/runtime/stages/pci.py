@@ -121,9 +121,12 @@ class PciStage(Stage):
         self._due = now + RENEWAL
         for stream, rows in tables.items():
             channel, rows = self._intake.clean(stream, rows)
-            # Nothing is learned while the filter is lost.
+            # Nothing is learned while a sensor disagrees with the others. But RISS knows no error
+            # of its gyro's shape, so there a disagreement is what a poor gyro looks like.
             after = np.minimum(self._states[:, 0].searchsorted(rows[:, 0]), len(self._states) - 1)
-            is_sound = self._states[after, _TRUST] < Trust.LOST
+            is_sound = self._states[after, _TRUST] < (
+                Trust.DEGRADED if self._is_strapdown else Trust.LOST
+            )
             self._take_course(channel, rows[(rows[:, 0] < now + _MAX_LEAD) & is_sound])
         if self._moves_forward:
             self._azimuth.learn(now)
