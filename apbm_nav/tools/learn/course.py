@@ -34,6 +34,8 @@ _TESTED_PIECES, _TESTED_TIME, _RUN_UP = 4, 200.0, 15.0
 _OUTAGE = (8.0, 20.0)
 #: A network that is to be tested starts with this record.
 _ON_TRIAL = Gate().after([0.1] * 3)
+#: The tested network has seen only half of the data. Below this ratio, the whole one may try.
+_TIE = 1.05
 
 
 class Gain(NamedTuple):
@@ -81,6 +83,8 @@ def learn(
     gains = _gains([part for part, _ in trials], errors)
     if WHOLE not in gains or not (gains[WHOLE].gate.is_open or gains[WHOLE].gate.is_losing):
         raise InputError("the logs are too short to test on: give two minutes of motion or more")
+    if (network := gains.get("network")) and not network.gate.is_open and network.ratio < _TIE:
+        gains["network"] = network._replace(gate=_ON_TRIAL)
     for part in PARTS:
         if part not in gains or not gains[part].gate.is_open:
             whole = without(whole, part)
