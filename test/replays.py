@@ -39,6 +39,7 @@ SIMULATED = {
     },
 }
 REAL = {f"{c.name}/{log}": (c, log) for c in ALL_CASES.values() for log in c.logs}
+del REAL["tokyo1-speed/tokyo1"]  # The longest log is held once.
 
 
 def simulated_inputs(name):
